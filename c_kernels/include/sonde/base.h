@@ -1,0 +1,53 @@
+/* Limits, statuses and flags that every kernel shares.
+ *
+ * A frame is one sample of every channel: the current first, then each cell's voltage. Samples are
+ * signed ADC counts of at most 24 bits, and positive current charges. The caller owns all state;
+ * the members of a state struct are private, and tables must outlive the state that uses them. */
+#ifndef SONDE_BASE_H
+#define SONDE_BASE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Changes whenever generated tables would be read differently. */
+#define SONDE_TABLE_VERSION 1
+
+#define SONDE_MAX_CELLS 16
+#define SONDE_SAMPLE_MAX 8388607
+#define SONDE_SAMPLE_MIN (-SONDE_SAMPLE_MAX - 1)
+
+/* A call that returns neither SONDE_OK nor SONDE_READY has changed nothing, unless its header
+ * says otherwise. */
+typedef enum {
+    SONDE_OK = 0,
+    SONDE_READY = 1,        /* success, and a result can now be read */
+    SONDE_BAD_ARGUMENT = 2, /* a null pointer, or an index or count out of range */
+    SONDE_BAD_TABLE = 3,    /* sizes or indices that contradict each other */
+    SONDE_NO_MEMORY = 4,    /* work memory too small, or not aligned to 8 bytes */
+    SONDE_OUT_OF_RANGE = 5, /* a value does not fit its format */
+    SONDE_FULL = 6,         /* more input than the state can take */
+    SONDE_NOT_READY = 7,    /* no result yet */
+    SONDE_TIME_REVERSED = 8 /* a time stamp lies before the one before it */
+} sonde_status;
+
+/* Reasons to distrust a result, as bits of its `flags`. Zero means none was found. */
+typedef enum {
+    SONDE_FLAG_CLIPPED = 0x1,           /* a sample reached the end of the ADC's range */
+    SONDE_FLAG_NO_CURRENT = 0x2,        /* too little current to divide by */
+    SONDE_FLAG_BELOW_NOISE = 0x4,       /* the value is not clear of its own standard error */
+    SONDE_FLAG_NEGATIVE = 0x8,          /* a resistance below zero */
+    SONDE_FLAG_ONE_PERIOD = 0x10,       /* the noise is unknown */
+    SONDE_FLAG_ODD_BELOW_NOISE = 0x20,  /* the odd level is only an upper bound */
+    SONDE_FLAG_EVEN_BELOW_NOISE = 0x40, /* the even level is only an upper bound */
+    SONDE_FLAG_DRIFT = 0x80,            /* voltage drift explains much of a level */
+    SONDE_FLAG_SOURCE_DISTORTS = 0x100, /* current on detection lines explains much of a level */
+    SONDE_FLAG_FEW_POINTS = 0x200,      /* under 3 points, or all at one time */
+    SONDE_FLAG_TRUNCATED = 0x400,       /* the fit was full before the window ended */
+    SONDE_FLAG_UNSTEADY_LOAD = 0x800,   /* the last loaded current is over 5 % off the mean */
+    SONDE_FLAG_SHORT_LOAD = 0x1000,     /* the load lasted under 5 times the fitted rest */
+    SONDE_FLAG_EDGE_GAP = 0x2000,       /* the gap at the interruption is longer than the window */
+    SONDE_FLAG_OUT_OF_DOMAIN = 0x4000,  /* a feature lies outside the model's training range */
+    SONDE_FLAG_MISSING_FEATURE = 0x8000 /* a feature was absent or not to be trusted */
+} sonde_flag;
+
+#endif

@@ -1,0 +1,81 @@
+/* Impedance, noise and distortion from whole periods of a multisine.
+ *
+ * Amplitudes are peak values in counts; impedances are voltage counts per current count. The sums
+ * cannot overflow within SONDE_MAX_PERIODS. */
+#ifndef SONDE_SPECTRUM_H
+#define SONDE_SPECTRUM_H
+
+#include "sonde/real.h"
+#include "sonde/transform.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define SONDE_MAX_PERIODS 65535
+
+typedef enum { SONDE_LINE_EXCITED = 0, SONDE_LINE_ODD = 1, SONDE_LINE_EVEN = 2 } sonde_line_kind;
+
+typedef struct {
+    int32_t clip;                            /* a sample this far from zero counts as clipped */
+    const sonde_transform_tables *transform; /* without bin 0 */
+    const uint8_t *kinds;                    /* [lines] of sonde_line_kind */
+} sonde_spectrum_tables;
+
+typedef struct {
+    sonde_real voltage_re; /* mean over the periods */
+    sonde_real voltage_im;
+    sonde_real voltage; /* amplitude of that mean */
+    sonde_real noise;   /* its standard error; absent after one period */
+    sonde_real current; /* amplitude of the mean current */
+    sonde_real z_re;    /* absent on a detection line */
+    sonde_real z_im;
+    sonde_real z_err; /* standard error of Z, taking the two channels' noise as independent */
+    uint32_t flags;
+} sonde_line;
+
+/* Each level is the rms of the amplitudes over lines of one kind, and absent if there is none. */
+typedef struct {
+    sonde_real excited_rms;
+    sonde_real odd_rms;
+    sonde_real even_rms;
+    sonde_real noise_rms; /* over all lines */
+    sonde_real sinad_db;  /* power on the excited lines over power on the detection lines */
+    sonde_real drift;     /* of the mean voltage, per period */
+    uint32_t periods;
+    uint32_t flags;
+} sonde_levels;
+
+typedef struct {
+    const sonde_spectrum_tables *tables;
+    void *memory;
+    sonde_transform transform;
+    uint32_t periods;
+    uint32_t clipped; /* a bit for each channel */
+    uint32_t clipping; /* the same for the period under way */
+} sonde_spectrum;
+
+/* The work memory that sonde_spectrum_init needs: the transform's, and 24 bytes a channel for
+ * each line and once more. 0 if it would refuse these arguments. */
+size_t sonde_spectrum_bytes(const sonde_spectrum_tables *tables, uint32_t cells);
+
+sonde_status sonde_spectrum_init(sonde_spectrum *spectrum, const sonde_spectrum_tables *tables,
+                                 uint32_t cells, void *memory, size_t bytes);
+
+/* Adds `count` frames, across any number of periods; leave out those of the settling time. Timing
+ * is that of sonde_transform_add, plus O(lines) at the end of a period. Returns
+ * SONDE_OUT_OF_RANGE for a sample beyond 24 bits, and SONDE_FULL past SONDE_MAX_PERIODS. */
+sonde_status sonde_spectrum_add(sonde_spectrum *spectrum, const int32_t *frames, uint32_t count);
+
+/* One line of one cell (both from 0) over the periods completed so far. O(1). */
+sonde_status sonde_spectrum_line(const sonde_spectrum *spectrum, uint32_t cell, uint32_t line,
+                                 sonde_line *result);
+
+/* The levels of one cell over the periods completed so far. O(lines). */
+sonde_status sonde_spectrum_levels(const sonde_spectrum *spectrum, uint32_t cell,
+                                   sonde_levels *result);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

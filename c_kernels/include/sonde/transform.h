@@ -1,0 +1,96 @@
+/* The Fourier lines of one period, on up to 17 channels.
+ *
+ * The tables choose one of two engines:
+ *   bank  streams. Any period; 128 bytes a channel, plus 16 a line and channel, plus 4 a line.
+ *   dft   stores the period, then transforms it in place. Periods of 2^a 3^b 5^c; 4 bytes a sample
+ *         and channel (8 if the period is odd).
+ *
+ * Neither can overflow on 24-bit samples. docs/numbers.md gives the error bounds. */
+#ifndef SONDE_TRANSFORM_H
+#define SONDE_TRANSFORM_H
+
+#include "sonde/base.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define SONDE_MAX_PERIOD 65536
+#define SONDE_LINE_BITS 7     /* fraction bits of a line */
+#define SONDE_TWIDDLE_BITS 30 /* fraction bits of a point on the unit circle */
+#define SONDE_TAP_BITS 26     /* fraction bits of a bank tap */
+#define SONDE_BANK_TAPS 16    /* the bank works on blocks of twice as many samples */
+
+typedef struct {
+    int32_t re;
+    int32_t im;
+} sonde_phasor;
+
+/* Angles are in steps of 1 / (2 period) of a turn, clockwise. */
+typedef struct {
+    uint32_t angle;                     /* at the centre of the first block */
+    uint32_t step;                      /* from one block to the next */
+    sonde_phasor taps[SONDE_BANK_TAPS]; /* at 0.5, 1.5, .. samples past the centre */
+} sonde_bank_line;
+
+/* The point at angle a is coarse[a >> fine_bits] * fine[a % 2^fine_bits]. */
+typedef struct {
+    uint32_t fine_bits;
+    const sonde_phasor *coarse;
+    const sonde_phasor *fine;
+    const sonde_bank_line *lines;
+} sonde_bank_tables;
+
+typedef struct {
+    uint32_t passes;
+    uint32_t blocks;       /* product of all radices but the last */
+    uint32_t quarter;      /* steps of `cosine` in a quarter turn */
+    int32_t input_gain;    /* the largest that leaves the last pass room */
+    int32_t output_gain;   /* Q31; undoes the gain of the input and of the passes */
+    const uint8_t *radices; /* [passes]; a 2 can only come first */
+    const uint16_t *order; /* [blocks]: where each frequency's block lies */
+    const int32_t *cosine; /* [quarter + 1] */
+} sonde_dft_tables;
+
+typedef struct {
+    uint32_t period; /* samples, 2 to SONDE_MAX_PERIOD */
+    uint32_t lines;
+    const uint16_t *bins;          /* [lines], each at most period / 2 */
+    const sonde_bank_tables *bank; /* exactly one engine is not NULL */
+    const sonde_dft_tables *dft;
+} sonde_transform_tables;
+
+typedef struct {
+    const sonde_transform_tables *tables;
+    void *memory;
+    uint32_t channels;
+    uint32_t position;
+} sonde_transform;
+
+/* The work memory that sonde_transform_init needs; 0 if it would refuse these arguments. */
+size_t sonde_transform_bytes(const sonde_transform_tables *tables, uint32_t channels);
+
+/* Checks every size and index in the tables, and starts a period. The tables' coefficients are
+ * trusted. `channels` is 1 to SONDE_MAX_CELLS + 1. */
+sonde_status sonde_transform_init(sonde_transform *transform, const sonde_transform_tables *tables,
+                                  uint32_t channels, void *memory, size_t bytes);
+
+/* Adds `count` frames. Returns SONDE_READY when they complete the period, SONDE_FULL if they would
+ * run past its end, and SONDE_OUT_OF_RANGE for a sample beyond 24 bits. The frame after a complete
+ * period starts the next one.
+ *
+ * The bank does O(lines) work on every 32nd frame, the DFT O(period log period) on the last. Call
+ * this from a task, and queue the frames that arrive meanwhile. */
+sonde_status sonde_transform_add(sonde_transform *transform, const int32_t *frames, uint32_t count);
+
+/* Reads lines first to first + count - 1 of the period just completed, in O(count).
+ *
+ * A cos(2 pi bin n / period + phi) reads as A e^(j phi), in counts with SONDE_LINE_BITS fraction
+ * bits. That holds at bin 0 and at period / 2 too. */
+sonde_status sonde_transform_read(const sonde_transform *transform, uint32_t channel,
+                                  uint32_t first, uint32_t count, sonde_phasor *lines);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,33 @@
+/* The application: answers the host's requests, one reply to each. */
+#ifndef SONDE_APP_H
+#define SONDE_APP_H
+
+#include "job.h"
+#include "run.h"
+
+typedef struct {
+    const sonde_port *port;
+    const sonde_profile *profile;
+    void *arena;
+    size_t arena_bytes;
+    sonde_decoder decoder;
+    sonde_message reply; /* kept, for a request that comes again */
+    uint32_t request_crc;
+    bool greeted;
+    uint8_t activity;
+    union {
+        sonde_run run;
+        sonde_job job;
+    } work;
+} sonde_app;
+
+/* `arena` is aligned to 8 bytes. A diagnosis and a job take turns with it, so starting either
+ * discards the other. */
+void sonde_app_init(sonde_app *app, const sonde_port *port, const sonde_profile *profile,
+                    void *arena, size_t arena_bytes);
+
+/* Takes the bytes that have arrived, up to the end of one request, and does any step that is due.
+ * Returns false if it found no byte. */
+bool sonde_app_poll(sonde_app *app);
+
+#endif

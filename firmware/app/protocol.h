@@ -1,0 +1,100 @@
+/* The messages between host and device; docs/protocol.md describes their use.
+ *
+ * Each struct is its own wire format: little-endian, without padding. The host reads this file. */
+#ifndef SONDE_PROTOCOL_H
+#define SONDE_PROTOCOL_H
+
+#include <stdint.h>
+
+#define SONDE_PROTOCOL_VERSION 1
+#define SONDE_MAX_PAYLOAD 1024
+#define SONDE_MAX_REPEAT 64
+
+typedef struct {
+    uint8_t request; /* a sonde_request; a reply has SONDE_REPLY added */
+    uint8_t status;  /* in a reply: a sonde_status or a sonde_refusal */
+    uint16_t sequence;
+} sonde_header;
+
+/* request -> reply */
+typedef enum {
+    SONDE_REQUEST_HELLO = 1,    /* sonde_hello -> sonde_identity */
+    SONDE_REQUEST_START = 2,    /* sonde_start -> sonde_batch, setpoints */
+    SONDE_REQUEST_SAMPLES = 3,  /* temperature_mc, frames -> sonde_batch, setpoints */
+    SONDE_REQUEST_PROGRESS = 4, /* -> sonde_batch */
+    SONDE_REQUEST_STOP = 5,     /* -> */
+    SONDE_REQUEST_REPORT = 6,   /* cell -> sonde_report */
+    SONDE_REQUEST_LINES = 7,    /* sonde_slice -> sonde_line[] */
+
+    SONDE_REQUEST_UPLOAD = 16,  /* offset, words -> */
+    SONDE_REQUEST_OPEN = 17,    /* sonde_open -> */
+    SONDE_REQUEST_FEED = 18,    /* repeat, rows -> rows taken */
+    SONDE_REQUEST_COMMAND = 19, /* delta_us -> */
+    SONDE_REQUEST_FLUSH = 20,   /* -> */
+    SONDE_REQUEST_READ = 21,    /* sonde_slice -> the job's result */
+
+    SONDE_REPLY = 128
+} sonde_request;
+
+typedef enum {
+    SONDE_REFUSED_UNKNOWN = 64,
+    SONDE_REFUSED_LENGTH = 65,
+    SONDE_REFUSED_SEQUENCE = 66, /* not the next request, or the first since a reset */
+    SONDE_REFUSED_PROTOCOL = 67,
+    SONDE_REFUSED_PROFILE = 68,
+    SONDE_REFUSED_STATE = 69,
+    SONDE_REFUSED_NO_FRONT_END = 70
+} sonde_refusal;
+
+/* These two words start a hello and its reply in every version of the protocol. */
+typedef struct {
+    uint32_t protocol;
+    uint32_t nonce;
+} sonde_hello;
+
+typedef struct {
+    uint32_t protocol;
+    uint32_t nonce;
+    uint32_t profile_hash;
+    uint32_t arena_bytes; /* for a job's tables and work memory */
+    uint32_t now_us;
+    uint8_t board[24]; /* ASCII, padded with zeros */
+} sonde_identity;
+
+typedef enum { SONDE_SOURCE_HOST = 0, SONDE_SOURCE_FRONT_END = 1 } sonde_source;
+
+typedef struct {
+    uint32_t profile_hash;
+    uint32_t source; /* a sonde_source */
+    uint32_t batch;  /* the most setpoints that the host wants at once */
+} sonde_start;
+
+typedef struct {
+    uint32_t step; /* steps done */
+    uint32_t steps;
+    uint32_t time_us; /* when the next one begins, on the device's clock */
+    uint32_t hold_us;
+    uint32_t count; /* setpoints that follow */
+} sonde_batch;
+
+typedef struct {
+    uint32_t channel; /* or cell */
+    uint32_t first;
+    uint32_t count;
+} sonde_slice;
+
+typedef enum {
+    SONDE_JOB_NONE = 0,
+    SONDE_JOB_TRANSFORM = 1, /* row: a frame. Result: sonde_phasor[] */
+    SONDE_JOB_SPECTRUM = 2,  /* row: a frame. Result: sonde_levels, and the lines */
+    SONDE_JOB_ICI = 3,       /* row: delta_us, then a frame. Result: sonde_interruption */
+    SONDE_JOB_SVR = 4        /* row: the features. Result: sonde_estimate */
+} sonde_job_kind;
+
+typedef struct {
+    uint32_t kind; /* a sonde_job_kind */
+    uint32_t channels;
+    uint32_t table_bytes;
+} sonde_open;
+
+#endif

@@ -1,0 +1,29 @@
+/* What the shared start-up code and each Cortex-M board ask of each other. */
+#ifndef SONDE_BOARD_H
+#define SONDE_BOARD_H
+
+#include "port.h"
+
+#define REGISTER(address) (*(volatile uint32_t *)(address))
+#define NVIC_ISER(irq) REGISTER(0xe000e100u + (irq) / 32u * 4u)
+
+/* The board's interrupt vectors, from IRQ 0 on, follow the core's. */
+#define IRQ_VECTORS __attribute__((section(".vectors.irq"), used))
+
+/* A peripheral that does not answer within this many reads is taken to be absent. */
+#define WAIT_LIMIT 100000u
+
+typedef void (*handler)(void);
+
+/* Starts the clocks and the link. */
+const sonde_port *board_start(void);
+/* Runs on SysTick, on boards that start it. */
+void board_tick(void);
+
+/* The link's receive queue: an interrupt puts, the port's link_read takes. */
+void link_put(uint8_t byte);
+int link_take(void *context);
+
+void reset_handler(void);
+
+#endif

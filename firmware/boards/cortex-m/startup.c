@@ -1,0 +1,79 @@
+/* From reset to the main loop. */
+#include <stdbool.h>
+#include <string.h>
+
+#include "app.h"
+#include "board.h"
+#include "sonde_tables.h"
+
+#define SCB_AIRCR REGISTER(0xe000ed0cu)
+#define AIRCR_RESET 0x05fa0004u
+
+/* Holds a whole request, so one that is repeated while the device computes is not torn. */
+#define QUEUE_BYTES 1088u
+
+/* From sections.ld. Sizes come as addresses. */
+extern uint8_t stack_top[], data_load[], data_start[], data_bytes[], bss_start[], bss_bytes[];
+extern uint8_t arena_start[], arena_bytes[];
+
+static volatile uint8_t queue[QUEUE_BYTES];
+static volatile uint32_t queue_head, queue_tail;
+static sonde_app app;
+
+/* The link fails unless the arena, which is all the RAM left over, can hold a diagnosis. */
+__attribute__((section(".arena"), used)) static uint64_t least_arena[SONDE_MEMORY_BYTES / 8];
+
+static uint32_t after(uint32_t index)
+{
+    return index + 1 == QUEUE_BYTES ? 0 : index + 1;
+}
+
+void link_put(uint8_t byte)
+{
+    if (after(queue_head) != queue_tail) {
+        queue[queue_head] = byte;
+        queue_head = after(queue_head);
+    }
+}
+
+int link_take(void *context)
+{
+    (void)context;
+    if (queue_tail == queue_head) {
+        return -1;
+    }
+    uint8_t byte = queue[queue_tail];
+    queue_tail = after(queue_tail);
+    return byte;
+}
+
+static void fault_handler(void)
+{
+    SCB_AIRCR = AIRCR_RESET;
+    for (;;) {
+    }
+}
+
+void reset_handler(void)
+{
+    memcpy(data_start, data_load, (size_t)data_bytes);
+    memset(bss_start, 0, (size_t)bss_bytes);
+    sonde_app_init(&app, board_start(), &sonde_tables, arena_start, (size_t)arena_bytes);
+    for (;;) {
+        (void)sonde_app_poll(&app);
+        /* Masked, so that a byte between the test and the sleep still wakes the core. */
+        __asm__ volatile("cpsid i" ::: "memory");
+        if (queue_tail == queue_head) {
+            __asm__ volatile("wfi");
+        }
+        __asm__ volatile("cpsie i" ::: "memory");
+    }
+}
+
+__attribute__((section(".vectors.core"), used)) static const struct {
+    uint8_t *stack;
+    handler reset, exceptions[13], tick;
+} core_vectors = {stack_top,
+                  reset_handler,
+                  {fault_handler, fault_handler, fault_handler, fault_handler, fault_handler},
+                  board_tick};

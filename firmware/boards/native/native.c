@@ -1,0 +1,80 @@
+#include "native.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "app.h"
+
+struct sonde_native {
+    sonde_app app;
+    sonde_port port;
+    uint32_t now_us;
+    const uint8_t *input;
+    uint8_t *output;
+    size_t unread, room;
+};
+
+static uint32_t clock_us(void *context)
+{
+    const sonde_native *native = context;
+    return native->now_us;
+}
+
+static int link_read(void *context)
+{
+    sonde_native *native = context;
+    if (native->unread == 0) {
+        return -1;
+    }
+    native->unread--;
+    return *native->input++;
+}
+
+static void link_write(void *context, const uint8_t *bytes, size_t count)
+{
+    sonde_native *native = context;
+    count = count < native->room ? count : native->room;
+    memcpy(native->output, bytes, count);
+    native->output += count;
+    native->room -= count;
+}
+
+sonde_native *sonde_native_open(const sonde_profile *profile, size_t arena_bytes,
+                                const sonde_port *front_end)
+{
+    sonde_native *native = calloc(1, sizeof *native);
+    void *arena = malloc(arena_bytes);
+    if (!native || !arena) {
+        free(native);
+        free(arena);
+        return NULL;
+    }
+    native->port = (sonde_port){.board = "native",
+                                .context = native,
+                                .now_us = clock_us,
+                                .link_read = link_read,
+                                .link_write = link_write,
+                                .set_current = front_end ? front_end->set_current : NULL,
+                                .sample = front_end ? front_end->sample : NULL};
+    sonde_app_init(&native->app, &native->port, profile, arena, arena_bytes);
+    return native;
+}
+
+void sonde_native_close(sonde_native *native)
+{
+    free(native->app.arena);
+    free(native);
+}
+
+size_t sonde_native_exchange(sonde_native *native, uint32_t now_us, const uint8_t *input,
+                             size_t count, uint8_t *output, size_t capacity)
+{
+    native->now_us = now_us;
+    native->input = input;
+    native->unread = count;
+    native->output = output;
+    native->room = capacity;
+    while (sonde_app_poll(&native->app)) {
+    }
+    return capacity - native->room;
+}

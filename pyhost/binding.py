@@ -1,0 +1,36 @@
+"""Builds cellsonde._sonde, from the top of the checkout. The C headers are the only description."""
+
+import re
+from pathlib import Path
+
+from cffi import FFI
+
+INCLUDE = [Path("c_kernels/include"), Path("firmware/app"), Path("firmware/boards/native")]
+SOURCES = [Path("c_kernels/src"), *INCLUDE[1:]]
+HEADERS = ["sonde/base.h", "sonde/real.h", "sonde/transform.h", "sonde/spectrum.h", "sonde/ici.h"]
+HEADERS += ["sonde/svr.h", "diagnosis.h", "port.h", "protocol.h", "native.h"]
+
+
+def declarations(header: str) -> str:
+    """A header as cffi takes it: numbers stay, and the compiler supplies other constants."""
+    text = next(folder / header for folder in INCLUDE if (folder / header).exists()).read_text()
+    text = re.sub(r"/\*.*?\*/|#ifdef __cplusplus.*?#endif", "", text, flags=re.DOTALL)
+    text = re.sub(r"^#define (\w+) +\(.*$", r"#define \1 ...", text, flags=re.MULTILINE)
+    return re.sub(r"^#(?!define \w+ +\S).*$", "", text, flags=re.MULTILINE)
+
+
+def files(pattern: str, folders: list[Path]) -> list[str]:
+    return sorted(str(path) for folder in folders for path in folder.rglob(pattern))
+
+
+builder = FFI()
+builder.cdef("\n".join(map(declarations, HEADERS)))
+builder.set_source(
+    "cellsonde._sonde",
+    "\n".join(f'#include "{header}"' for header in HEADERS),
+    sources=files("*.c", SOURCES),
+    depends=files("*.h", INCLUDE + SOURCES),
+    include_dirs=[str(folder) for folder in INCLUDE],
+    # Python's own flags would make signed overflow wrap, which no MCU build does.
+    extra_compile_args=["-std=c11", "-fno-wrapv"],
+)

@@ -1,0 +1,3 @@
+from cellsonde.cli import main
+
+main()

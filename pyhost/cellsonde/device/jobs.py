@@ -1,0 +1,106 @@
+"""The kernels, run on a device. `cellsonde.kernels` has the contract."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from cellsonde._abi import empty, lib
+from cellsonde._errors import KernelError
+from cellsonde._types import Ints, Progress, Words
+from cellsonde.device.link import Link, struct, words
+from cellsonde.tables import IciTables, SpectrumTables, SvrTables, TransformTables
+from cellsonde.tables.layout import pack
+from cellsonde.tables.structs import Struct
+
+_WORDS = lib.SONDE_MAX_PAYLOAD // 4 - 1  # in a request, after its first
+
+
+def read_array(
+    link: Link, request: int, name: str, shape: tuple[int, int], progress: Progress
+) -> Words:
+    """Structs [channels, items], as many to a reply as fit."""
+    result = empty(name, *shape)
+    step = lib.SONDE_MAX_PAYLOAD // result[0, 0].nbytes
+    for channel, row in enumerate(result):
+        for first in range(0, len(row), step):
+            part = row[first : first + step]
+            wanted = struct("sonde_slice", channel=channel, first=first, count=len(part))
+            part[:] = link.call(request, wanted)[1].reshape(part.shape)
+            progress("reading", channel * len(row) + first + len(part), shape[0] * shape[1])
+    return result
+
+
+class Jobs:
+    def __init__(self, link: Link, arena_bytes: int, progress: Progress) -> None:
+        self._link, self._arena_bytes, self._progress = link, arena_bytes, progress
+
+    def _open(self, kind: int, tables: Struct, channels: int) -> None:
+        upload = pack(tables)
+        if len(upload) > self._arena_bytes:
+            raise KernelError(lib.SONDE_NO_MEMORY, "SONDE_NO_MEMORY")
+        for offset in range(0, len(upload) // 4, _WORDS):
+            part = upload[4 * offset : 4 * (offset + _WORDS)]
+            self._link.call(lib.SONDE_REQUEST_UPLOAD, words(offset) + part)
+        opening = struct("sonde_open", kind=kind, channels=channels, table_bytes=len(upload))
+        self._link.call(lib.SONDE_REQUEST_OPEN, opening)
+
+    def _feed(self, rows: Words) -> Iterator[None]:
+        """Sends every row, and yields whenever a result is ready. Repeats travel once."""
+        rows, at = np.asarray(rows, "<i4"), 0
+        size = 1 << ((_WORDS // rows.shape[1]).bit_length() - 1)
+        while at < len(rows):
+            part, repeat = rows[at : at + size], 1
+            while repeat < lib.SONDE_MAX_REPEAT and np.array_equal(
+                part, rows[at + repeat * size : at + (repeat + 1) * size]
+            ):
+                repeat += 1
+            status, taken = self._link.call(lib.SONDE_REQUEST_FEED, words(repeat) + part.tobytes())
+            at += int(taken[0])
+            self._progress("sending", at, len(rows))
+            if status == lib.SONDE_READY:
+                yield
+
+    def _read_each(self, channels: int) -> Words:
+        slices = (struct("sonde_slice", channel=c, first=0, count=1) for c in range(channels))
+        return np.array([self._link.call(lib.SONDE_REQUEST_READ, wanted)[1] for wanted in slices])
+
+    def transform(self, tables: TransformTables, frames: Words) -> Words:
+        self._open(lib.SONDE_JOB_TRANSFORM, tables, frames.shape[1])
+        list(self._feed(frames))
+        shape = frames.shape[1], tables.lines
+        return read_array(self._link, lib.SONDE_REQUEST_READ, "sonde_phasor", shape, self._progress)
+
+    def spectrum(self, tables: SpectrumTables, frames: Words) -> tuple[Words, Words]:
+        self._open(lib.SONDE_JOB_SPECTRUM, tables, frames.shape[1])
+        list(self._feed(frames))
+        shape = frames.shape[1] - 1, tables.transform.lines
+        lines = read_array(self._link, lib.SONDE_REQUEST_LINES, "sonde_line", shape, self._progress)
+        return self._read_each(shape[0]), lines
+
+    def ici(
+        self,
+        tables: IciTables,
+        times_us: Ints,
+        frames: Words,
+        commands: Mapping[int, int] | None = None,
+    ) -> Words:
+        self._open(lib.SONDE_JOB_ICI, tables, frames.shape[1])
+        times = np.concatenate([[0], times_us]).astype(np.int64)
+        rows = np.column_stack([np.diff(times), frames]).astype(np.int32)
+        cells, commands, results, at = frames.shape[1] - 1, commands or {}, [], 0
+        for end in sorted({*commands, len(rows)}):
+            results += [self._read_each(cells) for _ in self._feed(rows[at:end])]
+            if end in commands:
+                self._link.call(lib.SONDE_REQUEST_COMMAND, words(commands[end] - times[end]))
+            at = end
+        if self._link.call(lib.SONDE_REQUEST_FLUSH)[0] == lib.SONDE_READY:
+            results.append(self._read_each(cells))
+        return np.array(results) if results else empty("sonde_interruption", 0, cells)
+
+    def svr(self, tables: SvrTables, features: Words) -> Words:
+        self._open(lib.SONDE_JOB_SVR, tables, 0)
+        estimates = empty("sonde_estimate", len(features))
+        for row, estimate in zip(features, estimates, strict=True):
+            list(self._feed(row.reshape(1, -1)))
+            estimate[:] = self._read_each(1)[0]
+        return estimates

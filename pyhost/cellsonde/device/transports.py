@@ -1,0 +1,129 @@
+"""Byte streams to the firmware."""
+
+import os
+import select
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any, Protocol
+
+import serial
+
+from cellsonde._abi import ffi, lib
+from cellsonde._errors import DeviceError
+from cellsonde.device.boards import Board
+from cellsonde.device.image import find_tool
+from cellsonde.tables import ProfileTables
+from cellsonde.tables.layout import Bound
+from cellsonde.tables.spectral import work_bytes
+
+QEMU = "qemu-system-arm"
+_BAUD = 115200
+_NATIVE_ARENA_BYTES = 1 << 25
+_READ_BYTES = 1 << 14
+
+
+class Transport(Protocol):
+    def write(self, data: bytes) -> None: ...
+
+    def read(self, timeout_s: float) -> bytes:
+        """What has arrived; nothing if the time passed first."""
+
+    def close(self) -> None: ...
+
+
+class NativeTransport:
+    """The firmware in this process. Its clock stands still unless `now_us` is set."""
+
+    def __init__(self, tables: ProfileTables, front_end: Any = ffi.NULL) -> None:
+        self.now_us = 0
+        self._bound, self._pending = Bound(tables), b""
+        self._output = ffi.new("uint8_t[]", _READ_BYTES)
+        arena = max(_NATIVE_ARENA_BYTES, work_bytes(tables.spectrum, tables.cells))
+        native = lib.sonde_native_open(self._bound.pointer, arena, front_end)
+        if not native:
+            raise MemoryError
+        self._native = ffi.gc(native, lib.sonde_native_close)
+
+    def write(self, data: bytes) -> None:
+        count = lib.sonde_native_exchange(
+            self._native, self.now_us % 2**32, data, len(data), self._output, _READ_BYTES
+        )
+        self._pending += ffi.buffer(self._output, count)[:]
+
+    def read(self, timeout_s: float) -> bytes:
+        data, self._pending = self._pending, b""
+        return data
+
+    def close(self) -> None:
+        """Nothing is held but memory."""
+
+
+def qemu_command(board: Board, image: Path, link: str) -> list[str]:
+    serials = ["-serial", "null"] * board.qemu_serial + ["-serial", "chardev:link"]
+    options = ["-display", "none", "-monitor", "none", "-nic", "none", "-chardev", f"{link},id=link"]
+    return [find_tool(QEMU), "-M", board.qemu_machine, *options, *serials, "-kernel", str(image)]
+
+
+class QemuTransport:
+    """An image under QEMU, with the board's UART on a pair of pipes."""
+
+    def __init__(self, board: Board, image: Path) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (close() closes it)
+        self._process = subprocess.Popen(
+            qemu_command(board, image, "stdio,signal=off"),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            bufsize=0,
+        )
+        assert self._process.stdin
+        assert self._process.stdout
+        self._input, self._output = self._process.stdin, self._process.stdout
+
+    def _stopped(self) -> DeviceError:
+        self._log.seek(0)
+        return DeviceError(f"QEMU stopped. {self._log.read().decode(errors='replace')}".strip())
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._input.write(data)
+        except BrokenPipeError:
+            raise self._stopped() from None
+
+    def read(self, timeout_s: float) -> bytes:
+        if not select.select([self._output], [], [], timeout_s)[0]:
+            return b""
+        if data := os.read(self._output.fileno(), _READ_BYTES):
+            return data
+        raise self._stopped()
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.communicate()
+        self._log.close()
+
+
+class SerialTransport:
+    def __init__(self, url: str) -> None:
+        try:
+            self._port = serial.serial_for_url(url, _BAUD, write_timeout=5, exclusive=True)
+        except (OSError, ValueError) as error:
+            raise DeviceError(f"{url}: {getattr(error, 'strerror', None) or error}") from None
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._port.write(data)
+        except OSError as error:
+            raise DeviceError(f"{self._port.name} is lost: {error}") from None
+
+    def read(self, timeout_s: float) -> bytes:
+        try:
+            if self._port.timeout != timeout_s:
+                self._port.timeout = timeout_s
+            return self._port.read(self._port.in_waiting or 1)
+        except OSError as error:
+            raise DeviceError(f"{self._port.name} is lost: {error}") from None
+
+    def close(self) -> None:
+        self._port.close()

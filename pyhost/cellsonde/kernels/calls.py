@@ -1,0 +1,112 @@
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cellsonde._abi import check, empty, ffi, lib
+from cellsonde._types import Ints, Words
+from cellsonde.tables import IciTables, ProfileTables, SpectrumTables, SvrTables, TransformTables
+from cellsonde.tables.layout import Bound
+
+
+def _pointer(array: Ints, ctype: str) -> Any:
+    return ffi.cast(f"{ctype} *", array.ctypes.data)
+
+
+def _memory(size: int) -> tuple[Any, int]:
+    return ffi.new("uint8_t[]", size), size
+
+
+def transform(tables: TransformTables, frames: Words) -> Words:
+    """sonde_phasor [channels, lines] of one period."""
+    frames, bound = np.ascontiguousarray(frames, np.int32), Bound(tables)
+    channels, state = frames.shape[1], ffi.new("sonde_transform *")
+    memory = _memory(lib.sonde_transform_bytes(bound.pointer, channels))
+    check(lib.sonde_transform_init(state, bound.pointer, channels, *memory))
+    check(lib.sonde_transform_add(state, _pointer(frames, "int32_t"), len(frames)))
+    lines = empty("sonde_phasor", channels, tables.lines)
+    for channel, row in enumerate(lines):
+        check(lib.sonde_transform_read(state, channel, 0, len(row), _pointer(row, "sonde_phasor")))
+    return lines
+
+
+def _lines(state: Any, cells: int, count: int) -> Words:
+    lines = empty("sonde_line", cells, count)
+    for cell, row in enumerate(lines):
+        first = _pointer(row, "sonde_line")
+        for line in range(count):
+            check(lib.sonde_spectrum_line(state, cell, line, first + line))
+    return lines
+
+
+def spectrum(tables: SpectrumTables, frames: Words) -> tuple[Words, Words]:
+    """sonde_levels [cells] and sonde_line [cells, lines] over the whole periods."""
+    frames, bound = np.ascontiguousarray(frames, np.int32), Bound(tables)
+    cells, state = frames.shape[1] - 1, ffi.new("sonde_spectrum *")
+    memory = _memory(lib.sonde_spectrum_bytes(bound.pointer, cells))
+    check(lib.sonde_spectrum_init(state, bound.pointer, cells, *memory))
+    check(lib.sonde_spectrum_add(state, _pointer(frames, "int32_t"), len(frames)))
+    levels = empty("sonde_levels", cells)
+    for cell, row in enumerate(levels):
+        check(lib.sonde_spectrum_levels(state, cell, _pointer(row, "sonde_levels")))
+    return levels, _lines(state, cells, tables.transform.lines)
+
+
+def ici(
+    tables: IciTables, times_us: Ints, frames: Words, commands: Mapping[int, int] | None = None
+) -> Words:
+    """sonde_interruption [interruptions, cells].
+
+    `commands` maps a frame's index to the time at which, just before it, the load was switched off.
+    """
+    frames, bound = np.ascontiguousarray(frames, np.int32), Bound(tables)
+    times_us, commands = np.ascontiguousarray(times_us, np.uint32), commands or {}
+    cells, state, taken = frames.shape[1] - 1, ffi.new("sonde_ici *"), ffi.new("uint32_t *")
+    check(lib.sonde_ici_init(state, bound.pointer, cells))
+    times, samples = _pointer(times_us, "uint32_t"), _pointer(frames, "int32_t")
+    results: list[Words] = []
+
+    def collect(status: int) -> None:
+        if check(status) == lib.SONDE_READY:
+            results.append(empty("sonde_interruption", cells))
+            first = _pointer(results[-1], "sonde_interruption")
+            for cell in range(cells):
+                check(lib.sonde_ici_result(state, cell, first + cell))
+
+    at = 0
+    for end in sorted({*commands, len(frames)}):
+        while at < end:
+            collect(lib.sonde_ici_add(state, times + at, samples + at * (cells + 1), end - at, taken))
+            at += taken[0]
+        if end in commands:
+            check(lib.sonde_ici_command(state, commands[end]))
+    collect(lib.sonde_ici_flush(state))
+    return np.array(results) if results else empty("sonde_interruption", 0, cells)
+
+
+def svr(tables: SvrTables, features: Words) -> Words:
+    """sonde_estimate [rows] of sonde_real [rows, features]."""
+    features, bound = np.ascontiguousarray(features, np.int32), Bound(tables)
+    estimates = empty("sonde_estimate", len(features))
+    for row, estimate in zip(features, estimates, strict=True):
+        arguments = _pointer(row, "sonde_real"), _pointer(estimate, "sonde_estimate")
+        check(lib.sonde_svr_predict(bound.pointer, *arguments))
+    return estimates
+
+
+def diagnose(
+    tables: ProfileTables, times_us: Ints, frames: Words, temperature_mc: int
+) -> tuple[Words, Words]:
+    """sonde_report [cells] and sonde_line [cells, lines] of a recorded diagnosis."""
+    frames, bound = np.ascontiguousarray(frames, np.int32), Bound(tables)
+    state, samples = ffi.new("sonde_diagnosis *"), _pointer(frames, "int32_t")
+    memory = _memory(lib.sonde_spectrum_bytes(bound.pointer.spectrum, tables.cells))
+    check(lib.sonde_diagnosis_init(state, bound.pointer, *memory))
+    for step, time_us in enumerate(times_us.tolist()):
+        frame = samples + step * (tables.cells + 1)
+        check(lib.sonde_diagnosis_add(state, time_us, frame, temperature_mc))
+    reports = empty("sonde_report", tables.cells)
+    for cell, row in enumerate(reports):
+        check(lib.sonde_diagnosis_report(state, cell, _pointer(row, "sonde_report")))
+    inner = ffi.addressof(state, "spectrum")
+    return reports, _lines(inner, tables.cells, tables.spectrum.transform.lines)

@@ -1,0 +1,49 @@
+"""Reads a versioned TOML or JSON document into a validated object."""
+
+import difflib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from cellsonde._errors import InputError
+from cellsonde._text import read_text
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+Document = TypeVar("Document", bound=Section)
+
+
+def read_document(path: Path, parse: Callable[[str], Any], kind: type[Document]) -> Document:
+    text = read_text(path)
+    try:
+        content = parse(text)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    try:
+        return kind.model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"{path}: {_describe(error)}") from None
+
+
+def _describe(error: ValidationError) -> str:
+    problems = {".".join(map(str, problem["loc"])): problem for problem in error.errors()}
+    if "version" in problems and problems["version"]["type"] != "missing":
+        return f"version is {problems['version']['input']!r}, which this release cannot read"
+    missing = [key for key, problem in problems.items() if problem["type"] == "missing"]
+    messages = []
+    for key, problem in problems.items():
+        if problem["type"] == "extra_forbidden":
+            guess = difflib.get_close_matches(key, missing, n=1)
+            missing = [other for other in missing if other not in guess]
+            messages.append(f"{key} is not a key" + "".join(f" (is it {g}?)" for g in guess))
+        elif problem["type"] == "value_error":
+            messages.append(str(problem["ctx"]["error"]))
+        elif problem["type"] != "missing":
+            rule = problem["msg"].replace("Input should", "must").replace("List should", "must")
+            messages.append(f"{key or 'the file'} {rule}, not {problem['input']!r:.40}")
+    return "; ".join(messages + [f"{key} is missing" for key in missing])

@@ -1,0 +1,156 @@
+"""The keys of a profile. Each description becomes the comment that `cellsonde init` writes."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cellsonde._abi import lib
+from cellsonde.profile.document import Section
+
+_MAX_HOLD_S = 1000.0
+_MIN_HOLD_S = 1e-5
+
+
+class Cell(Section):
+    count: int = Field(1, ge=1, le=lib.SONDE_MAX_CELLS, description="Cells in series")
+    capacity_ah: float = Field(gt=1e-9, le=1e6, description="Capacity when new")
+
+
+class FrontEnd(Section):
+    adc_bits: int = Field(ge=8, le=24, description="Resolution of both ADCs, sign included")
+    current_range_a: float = Field(
+        gt=1e-9, le=1e6, description="The current ADC spans plus and minus this"
+    )
+    voltage_range_v: float = Field(
+        gt=1e-6, le=1e4, description="The voltage ADC spans plus and minus this, about the offset"
+    )
+    voltage_offset_v: float = Field(0.0, ge=-1e4, le=1e4, description="The voltage that reads 0")
+    current_noise_a: float = Field(0.0, ge=0, description="Rms noise, for simulated cells")
+    voltage_noise_v: float = Field(0.0, ge=0, description="Rms noise, for simulated cells")
+
+    @property
+    def full_scale(self) -> int:
+        return 1 << (self.adc_bits - 1)
+
+    @property
+    def ampere_per_count(self) -> float:
+        return self.current_range_a / self.full_scale
+
+    @property
+    def volt_per_count(self) -> float:
+        return self.voltage_range_v / self.full_scale
+
+    @property
+    def ampere_per_setpoint(self) -> float:
+        return self.current_range_a / -int(lib.SONDE_SAMPLE_MIN)
+
+
+class Multisine(Section):
+    sample_rate_hz: float = Field(
+        ge=1 / _MAX_HOLD_S, le=1 / _MIN_HOLD_S, description="Its inverse is rounded to whole us"
+    )
+    period: int = Field(ge=8, le=lib.SONDE_MAX_PERIOD, description="Samples in a period")
+    max_bin: int = Field(ge=1, description="Bins 1 to this are measured; below period / 2")
+    excited_lines: int | None = Field(
+        None, ge=1, description="Excite only this many, evenly in log frequency"
+    )
+    rms_a: float = Field(gt=0, description="Rms current")
+    phases: Literal["minimised", "random"] = Field(
+        "minimised", description='"minimised" for the lowest peak current, or "random"'
+    )
+    seed: int = Field(1, ge=0, description="Draws the detection lines and the phases")
+    settle_periods: int = Field(1, ge=0, le=1000, description="Run first, and not measured")
+    periods: int = Field(ge=1, le=10000, description="Measured; the noise needs at least 2")
+
+    @property
+    def sample_us(self) -> int:
+        return round(1e6 / self.sample_rate_hz)
+
+    @property
+    def resolution_hz(self) -> float:
+        """The realised frequency of bin 1."""
+        return 1e6 / (self.sample_us * self.period)
+
+    @model_validator(mode="after")
+    def _lines_fit(self) -> Self:
+        if 2 * self.max_bin >= self.period:
+            raise ValueError(f"multisine.max_bin must be below half of the period, {self.period}")
+        odd = (self.max_bin + 1) // 2
+        if (self.excited_lines or 0) > odd - odd // 3:
+            raise ValueError(f"multisine.excited_lines is at most {odd - odd // 3} for this max_bin")
+        return self
+
+
+class Ici(Section):
+    current_a: float = Field(description="The load; positive charges")
+    load_s: float = Field(gt=0, le=1e5, description="At least 5 times the end of the window")
+    load_step_s: float = Field(ge=_MIN_HOLD_S, le=_MAX_HOLD_S, description="Between load samples")
+    rest_step_s: float = Field(ge=_MIN_HOLD_S, le=_MAX_HOLD_S, description="Between rest samples")
+    window_s: Annotated[list[float], Field(min_length=2, max_length=2)] = Field(
+        description="The part of the rest that is fitted; the rest ends with it"
+    )
+    average_s: float = Field(
+        10.0, ge=0, le=_MAX_HOLD_S, description="The load's current is its mean over this time"
+    )
+
+    @property
+    def rest_step_us(self) -> int:
+        return round(self.rest_step_s * 1e6)
+
+    @property
+    def rest_steps(self) -> int:
+        return round(self.window_s[1] * 1e6) // self.rest_step_us
+
+    @property
+    def load_steps(self) -> int:
+        return round(self.load_s / self.load_step_s)
+
+    @model_validator(mode="after")
+    def _fit_is_possible(self) -> Self:
+        start, end = self.window_s
+        if not 0 <= start < end <= _MAX_HOLD_S:
+            raise ValueError(f"ici.window_s must rise, from 0 to at most {_MAX_HOLD_S:g}")
+        points = self.rest_steps - max(round(start * 1e6) - 1, 0) // self.rest_step_us
+        if not 3 <= points <= lib.SONDE_ICI_MAX_POINTS:
+            raise ValueError(
+                f"ici.rest_step_s puts {points} points in ici.window_s; "
+                f"the fit takes 3 to {lib.SONDE_ICI_MAX_POINTS}"
+            )
+        if (self.load_steps - 1) * self.load_step_s < 5 * end:
+            raise ValueError("ici.load_s must be a load step more than 5 times the window's end")
+        if self.load_steps > 10**8:
+            raise ValueError("ici.load_step_s gives more than 100 million steps")
+        return self
+
+
+class Limits(Section):
+    current_a: float = Field(gt=0, description="Peak current, either way")
+    charge_swing_percent: float = Field(
+        gt=0, le=100, description="Range of the charge over a diagnosis, as a share of the capacity"
+    )
+
+
+class Budget(Section):
+    ram_bytes: int = Field(gt=0, description="State and work memory of a diagnosis")
+    table_bytes: int = Field(gt=0, description="Flash for the generated tables")
+
+
+class Soh(Section):
+    model: str = Field(
+        "none",
+        min_length=1,
+        description='"default" (trained on simulation), "none", or a model file',
+    )
+
+
+class Profile(Section):
+    """The cell, front end, excitation, limits and model of a diagnosis."""
+
+    version: Literal[1]
+    cell: Cell
+    front_end: FrontEnd
+    multisine: Multisine
+    ici: Ici
+    limits: Limits
+    budget: Budget
+    soh: Soh = Soh()

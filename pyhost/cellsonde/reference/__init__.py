@@ -1,0 +1,12 @@
+"""The specification of every kernel, as plain integer code. `cellsonde.kernels` has the contract.
+
+All arithmetic is on int64, so a C kernel that overflows its 32 bits cannot agree with it.
+"""
+
+from cellsonde.reference.diagnosis import diagnose
+from cellsonde.reference.interruption import ici
+from cellsonde.reference.regression import svr
+from cellsonde.reference.statistics import spectrum
+from cellsonde.reference.transforms import transform
+
+__all__ = ["diagnose", "ici", "spectrum", "svr", "transform"]

@@ -1,0 +1,42 @@
+"""Twin of sonde/base.h."""
+
+import numpy as np
+
+from cellsonde._errors import KernelError
+from cellsonde._types import Ints
+
+MAX_CELLS = 16
+
+BAD_ARGUMENT = 2
+BAD_TABLE = 3
+OUT_OF_RANGE = 5
+FULL = 6
+NOT_READY = 7
+TIME_REVERSED = 8
+
+CLIPPED = 0x1
+NO_CURRENT = 0x2
+BELOW_NOISE = 0x4
+NEGATIVE = 0x8
+ONE_PERIOD = 0x10
+ODD_BELOW_NOISE = 0x20
+EVEN_BELOW_NOISE = 0x40
+DRIFT = 0x80
+SOURCE_DISTORTS = 0x100
+FEW_POINTS = 0x200
+TRUNCATED = 0x400
+UNSTEADY_LOAD = 0x800
+SHORT_LOAD = 0x1000
+EDGE_GAP = 0x2000
+OUT_OF_DOMAIN = 0x4000
+MISSING_FEATURE = 0x8000
+
+
+def require(condition: object, status: int) -> None:
+    if not condition:
+        raise KernelError(status)
+
+
+def samples_fit(frames: Ints) -> Ints:
+    """For each frame, whether it has 24 bits at most."""
+    return np.asarray(np.all((frames >= -(2**23)) & (frames < 2**23), axis=-1))

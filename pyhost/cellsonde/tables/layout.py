@@ -1,0 +1,85 @@
+"""Lays tables out as the C headers declare them: in the host's memory, or as an upload."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cellsonde._abi import dtype_of, ffi
+from cellsonde.tables.structs import Struct
+
+_TARGET_POINTER_BYTES = 4
+
+
+def members(tables: Struct) -> Iterator[tuple[str, Any, Any]]:
+    """Each field's name, C type and value, in C's order. Arrays come in their C element type."""
+    for name, field in ffi.typeof(tables.c_type).fields:
+        value = getattr(tables, name)
+        if isinstance(value, np.ndarray):
+            element = dtype_of(field.type.item)
+            if element.names:
+                value = np.ascontiguousarray(value, np.int32).view(element).ravel()
+            else:
+                value = np.ascontiguousarray(value, element).ravel()
+        yield name, field.type, value
+
+
+class Bound:
+    """Tables as a C struct in this process. `pointer` is valid while this object lives."""
+
+    def __init__(self, tables: Struct) -> None:
+        self.pointer = ffi.new(f"{tables.c_type} *")
+        self._owned: list[Any] = []
+        for name, ctype, value in members(tables):
+            if isinstance(value, Struct):
+                self._owned.append(Bound(value))
+                value = self._owned[-1].pointer
+            elif isinstance(value, np.ndarray):
+                self._owned.append(value)
+                value = ffi.cast(ctype, value.ctypes.data)
+            setattr(self.pointer, name, ffi.NULL if value is None else value)
+
+
+def pack(tables: Struct) -> bytes:
+    """The upload format of firmware/app/unpack.h."""
+    parts = []
+    for _, ctype, value in members(tables):
+        if isinstance(value, Struct):
+            parts += [np.uint32(1).tobytes(), pack(value)]
+        elif isinstance(value, np.ndarray):
+            parts += [value.tobytes(), bytes(-value.nbytes % 4)]
+        elif value is not None:
+            parts.append(np.array(value, dtype_of(ctype)).tobytes())
+        elif ctype.item.cname.endswith("_tables"):
+            parts.append(bytes(4))
+    return b"".join(parts)
+
+
+def target_layout(ctype: Any) -> tuple[int, int]:
+    """Size and alignment on a 32-bit Arm core, whatever the host is."""
+    if isinstance(ctype, str):
+        return target_layout(ffi.typeof(ctype))
+    if ctype.kind == "pointer":
+        return _TARGET_POINTER_BYTES, _TARGET_POINTER_BYTES
+    if ctype.kind == "array":
+        size, alignment = target_layout(ctype.item)
+        return size * ctype.length, alignment
+    if ctype.kind != "struct":
+        return ffi.sizeof(ctype), ffi.sizeof(ctype)
+    total, widest = 0, 1
+    for _, field in ctype.fields:
+        size, alignment = target_layout(field.type)
+        total += -total % alignment + size
+        widest = max(widest, alignment)
+    return total + -total % widest, widest
+
+
+def table_bytes(tables: Struct) -> int:
+    """The flash that these tables take on a 32-bit core."""
+    total = target_layout(tables.c_type)[0]
+    for _, _, value in members(tables):
+        if isinstance(value, Struct):
+            total += table_bytes(value)
+        elif isinstance(value, np.ndarray):
+            total += value.nbytes
+    return total

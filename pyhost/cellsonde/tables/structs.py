@@ -1,0 +1,103 @@
+"""Integer tables. Each class mirrors the C struct that it names, where the fields are described.
+
+An array of structs is a 2-D int32 array with one struct to a row.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from cellsonde._types import Ints, Words
+
+
+class Struct:
+    c_type: ClassVar[str]
+
+
+@dataclass(frozen=True, eq=False)
+class BankTables(Struct):
+    c_type = "sonde_bank_tables"
+    fine_bits: int
+    coarse: Words
+    fine: Words
+    lines: Words
+
+
+@dataclass(frozen=True, eq=False)
+class DftTables(Struct):
+    c_type = "sonde_dft_tables"
+    passes: int
+    blocks: int
+    quarter: int
+    input_gain: int
+    output_gain: int
+    radices: Ints
+    order: Ints
+    cosine: Words
+
+
+@dataclass(frozen=True, eq=False)
+class TransformTables(Struct):
+    c_type = "sonde_transform_tables"
+    period: int
+    lines: int
+    bins: Ints
+    bank: BankTables | None
+    dft: DftTables | None
+
+
+@dataclass(frozen=True, eq=False)
+class SpectrumTables(Struct):
+    c_type = "sonde_spectrum_tables"
+    clip: int
+    transform: TransformTables
+    kinds: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class IciTables(Struct):
+    c_type = "sonde_ici_tables"
+    window_start_us: int
+    window_end_us: int
+    average_us: int
+    rest_current: int
+    clip: int
+    roots: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class SvrTables(Struct):
+    c_type = "sonde_svr_tables"
+    kernel: int
+    features: int
+    vectors: int
+    distance_bits: int
+    bias: int
+    exponent: int
+    inputs: Words
+    coordinates: Ints
+    terms: Words | None
+    powers: Words | None
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileTables(Struct):
+    c_type = "sonde_profile"
+    hash: int
+    cells: int
+    volt: tuple[int, int]
+    ampere: tuple[int, int]
+    ohm: tuple[int, int]
+    sample_us: int
+    settle_periods: int
+    periods: int
+    waveform_length: int
+    load_setpoint: int
+    load_steps: int
+    load_step_us: int
+    rest_steps: int
+    rest_step_us: int
+    waveform: Words
+    spectrum: SpectrumTables
+    ici: IciTables
+    svr: SvrTables | None
+    features: Words | None

@@ -1,0 +1,102 @@
+"""Quantises an SoH model into the tables of the SVR kernel.
+
+Only exactly rounded operations are used (+, *, /, sqrt, fsum), so every platform agrees.
+"""
+
+import math
+from collections.abc import Sequence
+from decimal import Context, Decimal
+
+import numpy as np
+
+from cellsonde._abi import lib
+from cellsonde._errors import InputError
+from cellsonde._types import Floats, Ints, Words
+from cellsonde.profile import Feature, Model
+from cellsonde.tables.structs import SvrTables
+
+_LOG2_E = 1.4426950408889634
+_RADIUS = 32700  # of the ball of coordinates, with room for rounding
+
+
+def svr_tables(model: Model, units: Sequence[tuple[float, float]] | None = None) -> SvrTables:
+    """`units` has (size, zero) for each feature: the kernel takes (SI value - zero) / size."""
+    vectors = np.array(model.vectors)
+    # The ball must hold the whole training range, and for an RBF each vector too.
+    corner = [max(f.high - f.mean, f.mean - f.low, f.scale) / f.scale for f in model.features]
+    reach = max(map(_length, [np.array(corner), *(vectors if model.kernel == "rbf" else [])]))
+    build = _rbf if model.kernel == "rbf" else _linear
+    per_sigma, points, weights, distance_bits, exponent = build(model, vectors, 1.25 * reach)
+    if abs(math.ldexp(model.bias, -exponent)) >= 2**31:
+        raise InputError("the model's bias is too large beside its weights for fixed point")
+    padded = np.pad(points, ((0, 0), (0, -points.shape[1] % lib.SONDE_SVR_GROUP)))
+    norms = (points**2).sum(axis=1)
+    inputs = [
+        _input(feature, unit, per_sigma)
+        for feature, unit in zip(model.features, units or [(1.0, 0.0)] * len(corner), strict=True)
+    ]
+    return SvrTables(
+        kernel=lib.SONDE_SVR_LINEAR if weights is None else lib.SONDE_SVR_RBF,
+        features=len(inputs),
+        vectors=len(points),
+        distance_bits=distance_bits,
+        bias=round(math.ldexp(model.bias, -exponent)),
+        exponent=exponent,
+        inputs=np.array(inputs, np.int32),
+        coordinates=np.ascontiguousarray(padded, "<i2").view("<u4"),
+        terms=None if weights is None else np.column_stack([norms, weights]).astype(np.int32),
+        powers=None if weights is None else _powers(),
+    )
+
+
+_Quantised = tuple[float, Ints, Ints | None, int, int]
+"""Coordinates per scaled unit, vectors, weights, distance bits and the result's exponent."""
+
+
+def _length(vector: Floats) -> float:
+    return math.sqrt(math.fsum(vector * vector))
+
+
+def _exponent_above(value: float) -> int:
+    return math.frexp(value)[1]
+
+
+def _rbf(model: Model, vectors: Floats, reach: float) -> _Quantised:
+    octaves = model.gamma * _LOG2_E  # of the kernel, for a squared distance of 1
+    bits = _exponent_above(_RADIUS * _RADIUS / (reach * reach * octaves)) - 1
+    if bits < lib.SONDE_SVR_MIN_DISTANCE_BITS:
+        raise InputError("the model's gamma is too large for 16-bit vectors over its range")
+    bits = min(bits, lib.SONDE_SVR_MAX_DISTANCE_BITS)
+    per_sigma = math.sqrt(math.ldexp(octaves, bits))
+    # The sum stays under 2^30; a weight, which the kernel divides by 4, under 2^31.
+    sizes = np.abs(model.weights)
+    exponent = _exponent_above(max(math.fsum(sizes), 2 * sizes.max(), abs(model.bias))) - 30
+    weights = np.trunc(np.ldexp(model.weights, 2 - exponent)).astype(np.int64)
+    return per_sigma, np.rint(vectors * per_sigma).astype(np.int64), weights, bits, exponent
+
+
+def _linear(model: Model, vectors: Floats, reach: float) -> _Quantised:
+    slope = np.array([math.fsum(column * model.weights) for column in vectors.T])
+    per_sigma = _RADIUS / reach
+    largest = _length(slope) / (per_sigma * _RADIUS)
+    exponent = _exponent_above(max(largest, math.ldexp(abs(model.bias), -30)))
+    points = np.rint(np.ldexp(slope / per_sigma, -exponent)).astype(np.int64)
+    return per_sigma, points[None], None, 0, exponent
+
+
+def _input(feature: Feature, unit: tuple[float, float], per_sigma: float) -> list[int]:
+    size, zero = unit
+    centre, low, high = ((x - zero) / size for x in (feature.mean, feature.low, feature.high))
+    step = feature.scale / (size * per_sigma)
+    bits = 30 - _exponent_above(abs(centre) + step * 2**15)
+    gain = round(math.ldexp(1 / step, 32 - bits))
+    if gain >= 2**31:
+        raise InputError(f"the model's feature {feature.name} varies too little about its mean")
+    low, high = math.ldexp(low, bits), math.ldexp(high, bits)
+    return [bits, round(math.ldexp(centre, bits)), gain, math.floor(low) - 1, math.ceil(high) + 1]
+
+
+def _powers() -> Words:
+    steps, exact = 1 << lib.SONDE_SVR_POWER_BITS, Context(prec=40)
+    powers = [exact.power(2, exact.divide(Decimal(30 * steps - i), steps)) for i in range(steps + 1)]
+    return np.array([round(power) for power in powers], np.int32)
