@@ -79,9 +79,9 @@ static void add_block(const sonde_transform *transform)
     for (uint32_t line = 0; line < transform->tables->lines; line++) {
         uint32_t angle = angles[line], next = angle + bank->lines[line].step;
         angles[line] = next >= turn ? next - turn : next;
-        line_sum point = product(bank->coarse[angle >> bank->fine_bits],
-                                 bank->fine[angle & ((1u << bank->fine_bits) - 1u)],
-                                 SONDE_TWIDDLE_BITS);
+        line_sum point =
+            product(bank->coarse[angle >> bank->fine_bits],
+                    bank->fine[angle & ((1u << bank->fine_bits) - 1u)], SONDE_TWIDDLE_BITS);
         sonde_phasor place = {(int32_t)point.re, (int32_t)point.im};
         for (uint32_t channel = 0; channel < transform->channels; channel++, sum++) {
             sonde_phasor block =
@@ -143,7 +143,8 @@ static int32_t divide(int64_t sum, uint32_t divisor)
 sonde_phasor sonde_bank_read(const sonde_transform *transform, uint32_t channel, uint32_t line)
 {
     const sonde_transform_tables *tables = transform->tables;
-    const line_sum *sum = (const line_sum *)transform->memory + line * transform->channels + channel;
+    const line_sum *sum =
+        (const line_sum *)transform->memory + line * transform->channels + channel;
     uint32_t divisor = tables->period << (SUM_BITS - SONDE_LINE_BITS - 1);
     divisor <<= bin_is_real(tables->bins[line], tables->period);
     return (sonde_phasor){divide(sum->re, divisor), divide(sum->im, divisor)};

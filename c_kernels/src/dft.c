@@ -63,10 +63,12 @@ SONDE_INLINE sonde_phasor twiddle(const sonde_dft_tables *dft, uint32_t angle)
     if (angle <= quarter) {
         return (sonde_phasor){cosine[angle], -cosine[quarter - angle]};
     }
-    if ((angle -= quarter) <= quarter) {
+    angle -= quarter;
+    if (angle <= quarter) {
         return (sonde_phasor){-cosine[quarter - angle], -cosine[angle]};
     }
-    if ((angle -= quarter) <= quarter) {
+    angle -= quarter;
+    if (angle <= quarter) {
         return (sonde_phasor){-cosine[angle], cosine[quarter - angle]};
     }
     angle -= quarter;
@@ -170,8 +172,8 @@ static void radix5(sonde_phasor *x, uint32_t stride, const sonde_phasor *w)
         x[0] = plus(x0, sum);
         spread = add_scaled(spread, spread, -ONE_LESS_ROOT_5_BY_4);
         sonde_phasor even = plus(middle, spread);
-        sonde_phasor odd = add_scaled(add_scaled(plus(outer, inner), outer, -ONE_LESS_SIN_72), inner,
-                                      -ONE_LESS_SIN_36);
+        sonde_phasor odd = add_scaled(add_scaled(plus(outer, inner), outer, -ONE_LESS_SIN_72),
+                                      inner, -ONE_LESS_SIN_36);
         x[stride] = lagging(even, odd);
         x[4 * stride] = leading(even, odd);
         even = minus(middle, spread);

@@ -146,7 +146,8 @@ static line_mean mean_of(const sonde_spectrum *spectrum, uint32_t channel, uint3
     sonde_real re = sonde_real_div(real_of(sums->re), divisor);
     sonde_real im = sonde_real_div(real_of(sums->im), divisor);
     sonde_real pairs = sonde_real_make(periods * (periods - 1), 2 * SONDE_LINE_BITS);
-    return (line_mean){re, im, sonde_real_dot(re, re, im, im), sonde_real_div(sums->scatter, pairs)};
+    return (line_mean){re, im, sonde_real_dot(re, re, im, im),
+                       sonde_real_div(sums->scatter, pairs)};
 }
 
 /* Whether `power` is at least 6 dB above the noise of that many lines. Rounding to whole counts is
@@ -170,7 +171,8 @@ static sonde_status check_read(const sonde_spectrum *spectrum, uint32_t cell, co
 
 static uint32_t record_flags(const sonde_spectrum *spectrum, uint32_t cell)
 {
-    return clip_flag(spectrum->clipped, cell) | (spectrum->periods < 2 ? SONDE_FLAG_ONE_PERIOD : 0u);
+    return clip_flag(spectrum->clipped, cell) |
+           (spectrum->periods < 2 ? SONDE_FLAG_ONE_PERIOD : 0u);
 }
 
 sonde_status sonde_spectrum_line(const sonde_spectrum *spectrum, uint32_t cell, uint32_t line,

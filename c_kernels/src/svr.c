@@ -99,7 +99,7 @@ sonde_status sonde_svr_predict(const sonde_svr_tables *tables, const sonde_real 
     if (place(tables, features, &point, &estimate->flags)) {
         int64_t sum = tables->kernel == SONDE_SVR_RBF ? rbf_sum(tables, &point)
                                                       : dot(&point, tables->coordinates);
-        estimate->value = sonde_real_make(sum + tables->bias, tables->exponent);
+        estimate->value = sonde_real_add(sonde_real_make(sum, tables->exponent), tables->bias);
     }
     return SONDE_OK;
 }

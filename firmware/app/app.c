@@ -77,8 +77,8 @@ static uint32_t serve(sonde_app *app, const sonde_message *request, sonde_messag
         return hello(app, request, reply);
     case SONDE_REQUEST_START:
         stop(app);
-        status =
-            sonde_run_start(run, app->port, app->profile, app->arena, app->arena_bytes, request, reply);
+        status = sonde_run_start(run, app->port, app->profile, app->arena, app->arena_bytes,
+                                 request, reply);
         app->activity = status == SONDE_OK ? ACTIVITY_RUN : ACTIVITY_NONE;
         return status;
     case SONDE_REQUEST_SAMPLES:
@@ -111,7 +111,8 @@ static uint32_t serve(sonde_app *app, const sonde_message *request, sonde_messag
     }
 }
 
-/* A request is served once. The same one again gets the same reply, so the host may always retry. */
+/* A request is served once. The same one again gets the same reply, so the host may always retry.
+ */
 static void answer(sonde_app *app, const sonde_message *request)
 {
     sonde_message *reply = &app->reply;
@@ -121,7 +122,8 @@ static void answer(sonde_app *app, const sonde_message *request)
     uint32_t crc = request->payload[request->words];
     uint16_t ahead = (uint16_t)(header.sequence - reply->header.sequence);
     bool again = app->greeted && ahead == 0 && crc == app->request_crc;
-    if (!again && (request->header.request == SONDE_REQUEST_HELLO || (app->greeted && ahead == 1))) {
+    if (!again &&
+        (request->header.request == SONDE_REQUEST_HELLO || (app->greeted && ahead == 1))) {
         reply->words = 0;
         header.status = (uint8_t)serve(app, request, reply);
         if (header.status > SONDE_READY && header.status != SONDE_REFUSED_PROTOCOL) {

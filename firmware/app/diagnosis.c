@@ -173,12 +173,12 @@ sonde_status sonde_diagnosis_report(const sonde_diagnosis *diagnosis, uint32_t c
     if (diagnosis->step != sonde_diagnosis_steps(profile)) {
         return SONDE_NOT_READY;
     }
-    *report = (sonde_report){
-        .interruption = {ABSENT, ABSENT, ABSENT, ABSENT, ABSENT, ABSENT, ABSENT,
-                         .flags = SONDE_FLAG_NO_CURRENT},
-        .soh = {.value = ABSENT},
-        .rest_voltage = sonde_real_make(diagnosis->idle_sums[cell], -IDLE_BITS),
-        .temperature_mc = diagnosis->temperature_mc};
+    *report =
+        (sonde_report){.interruption = {ABSENT, ABSENT, ABSENT, ABSENT, ABSENT, ABSENT, ABSENT,
+                                        .flags = SONDE_FLAG_NO_CURRENT},
+                       .soh = {.value = ABSENT},
+                       .rest_voltage = sonde_real_make(diagnosis->idle_sums[cell], -IDLE_BITS),
+                       .temperature_mc = diagnosis->temperature_mc};
     (void)sonde_spectrum_levels(&diagnosis->spectrum, cell, &report->levels);
     if (diagnosis->interruption == INTERRUPTION_DONE) {
         (void)sonde_ici_result(&diagnosis->ici, cell, &report->interruption);

@@ -52,7 +52,8 @@ bool sonde_frame_decode(sonde_decoder *decoder, uint8_t byte)
         return false;
     }
     uint32_t length = decoder->length;
-    bool whole = decoder->left == 0 && length >= sizeof(sonde_header) + CRC_BYTES && length % 4 == 0;
+    bool whole =
+        decoder->left == 0 && length >= sizeof(sonde_header) + CRC_BYTES && length % 4 == 0;
     decoder->length = decoder->left = decoder->zero_due = 0;
     if (!whole) {
         return false;

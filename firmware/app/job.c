@@ -141,7 +141,8 @@ uint32_t sonde_job_serve(sonde_job *job, void *arena, size_t arena_bytes,
         if (request->words != 1) {
             return SONDE_REFUSED_LENGTH;
         }
-        return ici ? (uint32_t)sonde_ici_command(&job->state.ici, job->time_us + request->payload[0])
+        return ici ? (uint32_t)sonde_ici_command(&job->state.ici,
+                                                 job->time_us + request->payload[0])
                    : SONDE_REFUSED_STATE;
     case SONDE_REQUEST_FLUSH:
         return ici ? (uint32_t)sonde_ici_flush(&job->state.ici) : SONDE_REFUSED_STATE;

@@ -22,7 +22,7 @@ def dtype_of(ctype: Any) -> np.dtype[Any]:
         return np.dtype([(name, dtype_of(field.type)) for name, field in ctype.fields], align=True)
     if ctype.kind == "array":
         return np.dtype((dtype_of(ctype.item), ctype.length))
-    return np.dtype(ctype.cname.removesuffix("_t"))
+    return np.dtype(str(ctype.cname).removesuffix("_t"))
 
 
 def empty(struct: str, *shape: int) -> Words:

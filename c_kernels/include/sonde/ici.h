@@ -14,7 +14,9 @@
 extern "C" {
 #endif
 
-#define SONDE_ICI_MAX_POINTS 65535  /* the sums cannot overflow within this; later points are cut */
+#define SONDE_ICI_MAX_POINTS                                                                       \
+    65535                           /* the sums cannot overflow within this; later points are cut  \
+                                     */
 #define SONDE_ICI_MAX_US 1073741824 /* limit of the window and of the averaging time */
 #define SONDE_ICI_BUCKETS 8
 #define SONDE_ICI_ROOTS 97

@@ -51,7 +51,7 @@ typedef struct {
     void *memory;
     sonde_transform transform;
     uint32_t periods;
-    uint32_t clipped; /* a bit for each channel */
+    uint32_t clipped;  /* a bit for each channel */
     uint32_t clipping; /* the same for the period under way */
 } sonde_spectrum;
 

@@ -13,8 +13,8 @@ extern "C" {
 
 #define SONDE_SVR_MAX_FEATURES 32
 #define SONDE_SVR_MAX_VECTORS 4096
-#define SONDE_SVR_GROUP 4       /* coordinates are padded with zeros to a multiple of this */
-#define SONDE_SVR_POWER_BITS 7  /* the table of 2^-x has 2^7 steps */
+#define SONDE_SVR_GROUP 4      /* coordinates are padded with zeros to a multiple of this */
+#define SONDE_SVR_POWER_BITS 7 /* the table of 2^-x has 2^7 steps */
 #define SONDE_SVR_MIN_DISTANCE_BITS 16
 #define SONDE_SVR_MAX_DISTANCE_BITS 27
 
@@ -36,13 +36,13 @@ typedef struct {
 
 /* RBF:    sum = sum of weight * 2^(-distance^2 / 2^distance_bits) / 4
  * linear: sum = point . vector, with one vector, and no terms or powers
- * result = (sum + bias) * 2^exponent */
+ * result = sum * 2^exponent + bias */
 typedef struct {
     uint32_t kernel; /* a sonde_svr_kernel */
     uint32_t features;
     uint32_t vectors;
     uint32_t distance_bits;
-    int32_t bias;
+    sonde_real bias;
     int32_t exponent;
     const sonde_svr_input *inputs; /* [features] */
     const uint32_t *coordinates;   /* each vector's, two to a word, the first in the low half */

@@ -43,13 +43,13 @@ typedef struct {
 
 typedef struct {
     uint32_t passes;
-    uint32_t blocks;       /* product of all radices but the last */
-    uint32_t quarter;      /* steps of `cosine` in a quarter turn */
-    int32_t input_gain;    /* the largest that leaves the last pass room */
-    int32_t output_gain;   /* Q31; undoes the gain of the input and of the passes */
+    uint32_t blocks;        /* product of all radices but the last */
+    uint32_t quarter;       /* steps of `cosine` in a quarter turn */
+    int32_t input_gain;     /* the largest that leaves the last pass room */
+    int32_t output_gain;    /* Q31; undoes the gain of the input and of the passes */
     const uint8_t *radices; /* [passes]; a 2 can only come first */
-    const uint16_t *order; /* [blocks]: where each frequency's block lies */
-    const int32_t *cosine; /* [quarter + 1] */
+    const uint16_t *order;  /* [blocks]: where each frequency's block lies */
+    const int32_t *cosine;  /* [quarter + 1] */
 } sonde_dft_tables;
 
 typedef struct {

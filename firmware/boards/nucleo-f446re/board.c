@@ -70,8 +70,10 @@ static void link_write(void *context, const uint8_t *bytes, size_t count)
 
 const sonde_port *board_start(void)
 {
-    static const sonde_port port = {
-        .board = "nucleo-f446re", .now_us = now_us, .link_read = link_take, .link_write = link_write};
+    static const sonde_port port = {.board = "nucleo-f446re",
+                                    .now_us = now_us,
+                                    .link_read = link_take,
+                                    .link_write = link_write};
 
     RCC_AHB1ENR |= RCC_AHB1ENR_GPIOAEN;
     RCC_APB1ENR |= RCC_APB1ENR_USART2EN;

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from cellsonde._abi import empty, lib
-from cellsonde._errors import KernelError
+from cellsonde._errors import DeviceError
 from cellsonde._types import Ints, Progress, Words
 from cellsonde.device.link import Link, struct, words
 from cellsonde.tables import IciTables, SpectrumTables, SvrTables, TransformTables
 from cellsonde.tables.layout import pack
+from cellsonde.tables.spectral import work_bytes
 from cellsonde.tables.structs import Struct
 
 _WORDS = lib.SONDE_MAX_PAYLOAD // 4 - 1  # in a request, after its first
@@ -34,10 +35,12 @@ class Jobs:
     def __init__(self, link: Link, arena_bytes: int, progress: Progress) -> None:
         self._link, self._arena_bytes, self._progress = link, arena_bytes, progress
 
-    def _open(self, kind: int, tables: Struct, channels: int) -> None:
+    def _open(self, kind: int, tables: Struct, channels: int, work: int = 0) -> None:
         upload = pack(tables)
-        if len(upload) > self._arena_bytes:
-            raise KernelError(lib.SONDE_NO_MEMORY, "SONDE_NO_MEMORY")
+        if (needed := len(upload) + -len(upload) % 8 + work) > self._arena_bytes:
+            raise DeviceError(
+                f"this needs {needed} bytes of RAM; the device has {self._arena_bytes}"
+            )
         for offset in range(0, len(upload) // 4, _WORDS):
             part = upload[4 * offset : 4 * (offset + _WORDS)]
             self._link.call(lib.SONDE_REQUEST_UPLOAD, words(offset) + part)
@@ -71,7 +74,8 @@ class Jobs:
         return read_array(self._link, lib.SONDE_REQUEST_READ, "sonde_phasor", shape, self._progress)
 
     def spectrum(self, tables: SpectrumTables, frames: Words) -> tuple[Words, Words]:
-        self._open(lib.SONDE_JOB_SPECTRUM, tables, frames.shape[1])
+        work = work_bytes(tables, frames.shape[1] - 1)
+        self._open(lib.SONDE_JOB_SPECTRUM, tables, frames.shape[1], work)
         list(self._feed(frames))
         shape = frames.shape[1] - 1, tables.transform.lines
         lines = read_array(self._link, lib.SONDE_REQUEST_LINES, "sonde_line", shape, self._progress)

@@ -85,7 +85,10 @@ class Link:
                 self._unread = tail[-2 * lib.SONDE_MAX_PAYLOAD :]
                 for answer, status, sequence, reply in filter(None, map(unframe, chunks)):
                     is_ours = nonce is None or reply[1:2].tolist() == [nonce]
-                    if (answer, sequence) == (request | lib.SONDE_REPLY, self._sequence) and is_ours:
+                    if (answer, sequence) == (
+                        request | lib.SONDE_REPLY,
+                        self._sequence,
+                    ) and is_ours:
                         return status, reply
                 if time.monotonic() > deadline:
                     break

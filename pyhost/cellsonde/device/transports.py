@@ -61,7 +61,16 @@ class NativeTransport:
 
 def qemu_command(board: Board, image: Path, link: str) -> list[str]:
     serials = ["-serial", "null"] * board.qemu_serial + ["-serial", "chardev:link"]
-    options = ["-display", "none", "-monitor", "none", "-nic", "none", "-chardev", f"{link},id=link"]
+    options = [
+        "-display",
+        "none",
+        "-monitor",
+        "none",
+        "-nic",
+        "none",
+        "-chardev",
+        f"{link},id=link",
+    ]
     return [find_tool(QEMU), "-M", board.qemu_machine, *options, *serials, "-kernel", str(image)]
 
 

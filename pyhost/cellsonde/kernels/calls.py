@@ -76,7 +76,9 @@ def ici(
     at = 0
     for end in sorted({*commands, len(frames)}):
         while at < end:
-            collect(lib.sonde_ici_add(state, times + at, samples + at * (cells + 1), end - at, taken))
+            collect(
+                lib.sonde_ici_add(state, times + at, samples + at * (cells + 1), end - at, taken)
+            )
             at += taken[0]
         if end in commands:
             check(lib.sonde_ici_command(state, commands[end]))

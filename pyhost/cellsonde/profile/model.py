@@ -16,7 +16,7 @@ DEFAULT_MODELS = Path(__file__).with_name("models")
 
 
 class Feature(Section):
-    """An input in SI units. The model sees (value - mean) / scale; it was trained on low to high."""
+    """An input in SI units, trained from low to high. The model sees (value - mean) / scale."""
 
     name: str
     frequency_hz: float | None = Field(None, gt=0)
@@ -32,8 +32,8 @@ class Model(Section):
     version: Literal[1]
     trained_on: Literal["simulation", "measurement"]
     description: str = ""
-    scores: dict[str, float] = {}
-    conditions: dict[str, Any] = {}
+    scores: dict[str, float] = Field(default_factory=dict)
+    conditions: dict[str, Any] = Field(default_factory=dict)
     kernel: Literal["rbf", "linear"]
     gamma: float = Field(1.0, gt=0)
     bias: float

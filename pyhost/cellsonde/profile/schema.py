@@ -77,7 +77,9 @@ class Multisine(Section):
             raise ValueError(f"multisine.max_bin must be below half of the period, {self.period}")
         odd = (self.max_bin + 1) // 2
         if (self.excited_lines or 0) > odd - odd // 3:
-            raise ValueError(f"multisine.excited_lines is at most {odd - odd // 3} for this max_bin")
+            raise ValueError(
+                f"multisine.excited_lines is at most {odd - odd // 3} for this max_bin"
+            )
         return self
 
 

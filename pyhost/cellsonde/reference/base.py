@@ -37,6 +37,5 @@ def require(condition: object, status: int) -> None:
         raise KernelError(status)
 
 
-def samples_fit(frames: Ints) -> Ints:
-    """For each frame, whether it has 24 bits at most."""
-    return np.asarray(np.all((frames >= -(2**23)) & (frames < 2**23), axis=-1))
+def require_24_bits(frames: Ints) -> None:
+    require(np.all((frames >= -(2**23)) & (frames < 2**23)), OUT_OF_RANGE)

@@ -30,7 +30,11 @@ def _halves(x: Ints, even: Ints, odd: Ints) -> None:
         even[0], even[1] = x[0] + x[1] + x[2], x[0] - rounded(x[1] + x[2], 1)
         odd[1] = x[1] - x[2] + rounded((x[1] - x[2]) * -_ONE_LESS_SIN_60, 32)
     elif len(x) == 4:
-        even[0], even[1], even[2] = x[0] + x[1] + x[2] + x[3], x[0] - x[2], x[0] - x[1] + x[2] - x[3]
+        even[0], even[1], even[2] = (
+            x[0] + x[1] + x[2] + x[3],
+            x[0] - x[2],
+            x[0] - x[1] + x[2] - x[3],
+        )
         odd[1] = x[1] - x[3]
     else:
         total, spread = x[1] + x[2] + x[3] + x[4], x[1] + x[4] - x[2] - x[3]
@@ -90,7 +94,10 @@ def dft_lines(
     result = np.zeros((len(bins), 2), np.int64)
     for line in range(len(bins)):
         k, m = bins[line] % points, -bins[line] % points
-        z, mirror = x[order[k % len(order)] + k // len(order)], x[order[m % len(order)] + m // len(order)]
+        z, mirror = (
+            x[order[k % len(order)] + k // len(order)],
+            x[order[m % len(order)] + m // len(order)],
+        )
         if packed == 1:
             re, im = (2 * z[0], 2 * z[1]) if k else (z[0], z[1])
         elif k == 0:

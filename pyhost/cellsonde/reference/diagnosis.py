@@ -67,7 +67,9 @@ def diagnose(
     all_levels, lines = spectrum(tables.spectrum, frames[measured:load])
     interruptions = _interruptions(tables, times_us[load:], frames[load:])
     reports = []
-    for cell, (levels, interruption) in enumerate(zip(all_levels.tolist(), interruptions, strict=True)):
+    for cell, (levels, interruption) in enumerate(
+        zip(all_levels.tolist(), interruptions, strict=True)
+    ):
         rest_voltage, soh = make(int(frames[:_IDLE_STEPS, cell + 1].sum()), -4), [*ABSENT, 0]
         if tables.svr and tables.features is not None:
             own = [rest_voltage, of(temperature_mc)]

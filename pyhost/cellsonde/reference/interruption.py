@@ -7,6 +7,7 @@ Python's integers stand in.
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cellsonde._jit import jit
 from cellsonde._types import Ints, Words
@@ -38,7 +39,7 @@ _NO_COMMAND = -1
 
 @jit
 def _find_rests(
-    times: Ints, loaded: Ints, commands: Ints, window: tuple[int, int]
+    times: Ints, loaded: NDArray[np.bool], commands: Ints, window: tuple[int, int]
 ) -> tuple[Ints, int]:
     """Rows of (first loaded frame, first rest frame, t = 0, first point, points), and a status.
 
@@ -75,7 +76,10 @@ def _averaged_from(times: Ints, average_us: int) -> int:
     """The first of a load's frames that its mean covers."""
     starts = [0]
     for n in range(1, len(times)):
-        if times[n] - times[starts[-1]] >= average_us // _BUCKETS or n - starts[-1] == _BUCKET_LIMIT:
+        if (
+            times[n] - times[starts[-1]] >= average_us // _BUCKETS
+            or n - starts[-1] == _BUCKET_LIMIT
+        ):
             starts.append(n)
     oldest = max(len(starts) - _BUCKETS, 0)
     while times[-1] - times[starts[oldest]] > average_us:
@@ -98,7 +102,9 @@ def _scaled_roots(elapsed: Ints, roots: Ints, end_bits: int) -> Ints:
     return result
 
 
-def _solve(x: Ints, y: Ints, loaded: int, current: Real, tables: IciTables) -> tuple[list[Real], int]:
+def _solve(
+    x: Ints, y: Ints, loaded: int, current: Real, tables: IciTables
+) -> tuple[list[Real], int]:
     """r, r_err, k, k_err, sigma and sigma_err, or nothing; and flags."""
     n, sum_x, sum_y, sum_xx = len(x), int(x.sum()), int(y.sum()), int(x @ x)
     drop = max(2 * n.bit_length() - 16, 0)
@@ -165,7 +171,7 @@ def ici(
     require(1 <= cells <= base.MAX_CELLS, base.BAD_ARGUMENT)
     require(window[0] < window[1] <= 2**30 and tables.average_us <= 2**30, base.BAD_TABLE)
     require(tables.rest_current >= 0 and tables.clip >= 1, base.BAD_TABLE)
-    require(base.samples_fit(frames).all(), base.OUT_OF_RANGE)
+    base.require_24_bits(frames)
 
     # Unwrap the stamps of frames and commands as one sequence.
     order = sorted(commands or {})
@@ -177,7 +183,9 @@ def ici(
     commanded[order] = steps.cumsum()[places]
 
     samples = frames.astype(np.int64)
-    rests, status = _find_rests(times, np.abs(samples[:, 0]) > tables.rest_current, commanded, window)
+    rests, status = _find_rests(
+        times, np.abs(samples[:, 0]) > tables.rest_current, commanded, window
+    )
     require(status == 0, status)
     rows = [_fit_rest(tables, times, samples, rest) for rest in rests.tolist()]
     return np.array(rows, np.int64).astype(np.int32).reshape(len(rows), cells, 20)

@@ -6,7 +6,7 @@ from cellsonde._jit import jit
 from cellsonde._types import Ints, Words
 from cellsonde.reference import base
 from cellsonde.reference.base import require
-from cellsonde.reference.real import ABSENT, make, rounded
+from cellsonde.reference.real import ABSENT, add, make, rounded
 from cellsonde.tables import SvrTables
 
 _RBF, _LINEAR = 0, 1
@@ -68,5 +68,6 @@ def svr(tables: SvrTables, features: Words) -> Words:
             total = _rbf_sum(point, vectors, terms, powers, tables.distance_bits) if exists else 0
         else:
             total = int(point @ vectors[0])
-        rows.append([*(make(total + tables.bias, tables.exponent) if exists else ABSENT), flags])
+        value = add(make(total, tables.exponent), tables.bias) if exists else ABSENT
+        rows.append([*value, flags])
     return np.array(rows, np.int32).reshape(-1, 3)

@@ -53,7 +53,10 @@ def _mean(values: Ints) -> tuple[Real, Real, Real, Real]:
     periods, sum_re, sum_im, scatter = len(values), 0, 0, ZERO
     for before in range(periods):
         if before:
-            re, im = of(before * values[before, 0] - sum_re), of(before * values[before, 1] - sum_im)
+            re, im = (
+                of(before * values[before, 0] - sum_re),
+                of(before * values[before, 1] - sum_im),
+            )
             scatter = add(scatter, mul(dot(re, re, im, im), div(of(1), of(before * (before + 1)))))
         sum_re += values[before, 0]
         sum_im += values[before, 1]
@@ -121,7 +124,7 @@ def spectrum(tables: SpectrumTables, frames: Words) -> tuple[Words, Words]:
     require(2 <= channels <= base.MAX_CELLS + 1, base.BAD_ARGUMENT)
     check_tables(tables.transform)
     require(tables.clip >= 1 and min(bins) > 0 and max(kinds) <= _EVEN, base.BAD_TABLE)
-    require(base.samples_fit(frames[: 65535 * period]).all(), base.OUT_OF_RANGE)
+    base.require_24_bits(frames[: 65535 * period])
     require(len(frames) <= 65535 * period, base.FULL)
     require(len(frames) >= period, base.NOT_READY)
 
@@ -130,7 +133,7 @@ def spectrum(tables: SpectrumTables, frames: Words) -> tuple[Words, Words]:
     values = period_lines(tables.transform, periods.transpose(1, 2, 0).reshape(period, -1))
     values = values.reshape(channels, len(periods), len(bins), 2).transpose(0, 2, 1, 3).copy()
     means = [[_Mean(*_mean(line)) for line in channel] for channel in values]
-    clipped = (np.abs(periods) >= tables.clip).any(axis=(0, 1))
+    clipped = np.abs(periods).max(axis=(0, 1)) >= tables.clip
     levels, lines = [], []
     for channel in range(1, channels):
         flags = base.CLIPPED if clipped[0] or clipped[channel] else 0

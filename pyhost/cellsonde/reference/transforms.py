@@ -18,11 +18,15 @@ def check_tables(tables: TransformTables) -> None:
     require((bank is None) != (dft is None) and tables.bins.max() <= period // 2, base.BAD_TABLE)
     if bank:
         angles = bank.lines[:, :2]
-        require(bank.fine_bits <= 16 and np.all((angles >= 0) & (angles < 2 * period)), base.BAD_TABLE)
+        require(
+            bank.fine_bits <= 16 and np.all((angles >= 0) & (angles < 2 * period)), base.BAD_TABLE
+        )
     if dft:
         radices, points = dft.radices.tolist(), period if period % 2 else period // 2
         require(set(radices[:1]) <= {2, 3, 4, 5} and set(radices[1:]) <= {3, 4, 5}, base.BAD_TABLE)
-        require(math.prod(radices) == points and math.prod(radices[:-1]) == dft.blocks, base.BAD_TABLE)
+        require(
+            math.prod(radices) == points and math.prod(radices[:-1]) == dft.blocks, base.BAD_TABLE
+        )
         require(0 < dft.quarter <= period and 4 * dft.quarter % period == 0, base.BAD_TABLE)
         require(1 <= dft.input_gain <= 180 and dft.order[0] == 0, base.BAD_TABLE)
         for blocks in (math.prod(radices[:done]) for done in range(len(radices))):
@@ -39,7 +43,9 @@ def period_lines(tables: TransformTables, frames: Ints) -> Ints:
     channels, bins = wide(frames.T, tables.bins)
     if bank:
         coarse, fine, lines = wide(bank.coarse, bank.fine, bank.lines)
-        return np.array([bank_lines(x, bins, bank.fine_bits, coarse, fine, lines) for x in channels])
+        return np.array(
+            [bank_lines(x, bins, bank.fine_bits, coarse, fine, lines) for x in channels]
+        )
     assert dft
     gains = dft.input_gain, dft.output_gain
     radices, order, cosine = wide(dft.radices, dft.order, dft.cosine)
@@ -50,6 +56,6 @@ def transform(tables: TransformTables, frames: Words) -> Words:
     require(1 <= frames.shape[1] <= base.MAX_CELLS + 1, base.BAD_ARGUMENT)
     check_tables(tables)
     require(len(frames) <= tables.period, base.FULL)
-    require(base.samples_fit(frames).all(), base.OUT_OF_RANGE)
+    base.require_24_bits(frames)
     require(len(frames) == tables.period, base.NOT_READY)
     return period_lines(tables, frames).astype(np.int32)

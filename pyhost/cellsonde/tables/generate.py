@@ -120,7 +120,9 @@ def _check_currents(profile: Profile, shape: Floats) -> tuple[float, float]:
         ceilings["front_end.current_range_a"] = front_end.current_range_a * (1 - 2**-7)
         for limit, ceiling in ceilings.items():
             if peak > ceiling:
-                raise InputError(f"{key} gives a peak of {peak:.4g} A; {limit} allows {ceiling:.4g}")
+                raise InputError(
+                    f"{key} gives a peak of {peak:.4g} A; {limit} allows {ceiling:.4g}"
+                )
     for key, size in (("multisine.rms_a", multisine.rms_a), ("ici.current_a", abs(ici.current_a))):
         if size < _LEAST_COUNTS * front_end.ampere_per_count:
             raise InputError(f"{key} is under {_LEAST_COUNTS} counts of the current ADC")
@@ -164,7 +166,9 @@ def _fit_budget(
             rest_steps=ici.rest_steps,
             rest_step_us=ici.rest_step_us,
             waveform=waveform.astype(np.int32),
-            spectrum=spectrum_tables(multisine.period, bins, line_kinds(bins, excited), clip, engine),
+            spectrum=spectrum_tables(
+                multisine.period, bins, line_kinds(bins, excited), clip, engine
+            ),
             ici=ici_tables(ici.window_s, ici.average_s, rest_current, clip),
             svr=svr_tables(model, units) if model else None,
             features=features,

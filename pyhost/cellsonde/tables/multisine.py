@@ -59,7 +59,7 @@ def unit_waveform(settings: Multisine) -> Floats:
     phases = np.array([[draw.random() * _PHASE_STEPS for _ in bins] for _ in range(starts)])
     if settings.phases == "minimised":
         phases = _minimise_peak(phases, bins, settings.period)
-    return _synthesise(_phasors(phases[:1]), bins, settings.period, 2.0**24)[0] / 2.0**24
+    return _synthesise(_phasors(phases[:1]), bins, settings.period, 2.0**24).ravel() / 2.0**24
 
 
 def _phasors(phases: Floats) -> Floats:
@@ -87,7 +87,7 @@ def _minimise_peak(phases: Floats, bins: Ints, period: int) -> Floats:
             for _ in range(log_p - 1):
                 power = power * power
                 pull = pull * power  # ends as the power p - 1
-            lines = np.fft.rfft(np.rint(pull * _GRID))[:, bins] / math.sqrt(period)
+            lines = np.fft.rfft(np.rint(pull * _GRID))[:, bins] / math.sqrt(period * math.e)
             slope = np.rint(lines.real) * phasors[..., 1] - np.rint(lines.imag) * phasors[..., 0]
             momentum = 0.9 * momentum + slope
             size = np.abs(momentum).max(axis=1, keepdims=True) + 1

@@ -98,7 +98,7 @@ def spectrum_tables(
 
 def line_kinds(bins: Ints, excited: ArrayLike) -> Ints:
     detection = np.where(bins % 2, lib.SONDE_LINE_ODD, lib.SONDE_LINE_EVEN)
-    return np.where(np.isin(bins, excited), lib.SONDE_LINE_EXCITED, detection).astype(np.uint8)
+    return np.asarray(np.where(np.isin(bins, excited), lib.SONDE_LINE_EXCITED, detection), np.uint8)
 
 
 def work_bytes(tables: SpectrumTables, cells: int) -> int:

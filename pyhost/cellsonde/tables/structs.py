@@ -71,7 +71,7 @@ class SvrTables(Struct):
     features: int
     vectors: int
     distance_bits: int
-    bias: int
+    bias: tuple[int, int]
     exponent: int
     inputs: Words
     coordinates: Ints

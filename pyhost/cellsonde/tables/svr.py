@@ -9,7 +9,7 @@ from decimal import Context, Decimal
 
 import numpy as np
 
-from cellsonde._abi import lib
+from cellsonde._abi import lib, to_real
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Ints, Words
 from cellsonde.profile import Feature, Model
@@ -27,8 +27,6 @@ def svr_tables(model: Model, units: Sequence[tuple[float, float]] | None = None)
     reach = max(map(_length, [np.array(corner), *(vectors if model.kernel == "rbf" else [])]))
     build = _rbf if model.kernel == "rbf" else _linear
     per_sigma, points, weights, distance_bits, exponent = build(model, vectors, 1.25 * reach)
-    if abs(math.ldexp(model.bias, -exponent)) >= 2**31:
-        raise InputError("the model's bias is too large beside its weights for fixed point")
     padded = np.pad(points, ((0, 0), (0, -points.shape[1] % lib.SONDE_SVR_GROUP)))
     norms = (points**2).sum(axis=1)
     inputs = [
@@ -40,7 +38,7 @@ def svr_tables(model: Model, units: Sequence[tuple[float, float]] | None = None)
         features=len(inputs),
         vectors=len(points),
         distance_bits=distance_bits,
-        bias=round(math.ldexp(model.bias, -exponent)),
+        bias=to_real(model.bias),
         exponent=exponent,
         inputs=np.array(inputs, np.int32),
         coordinates=np.ascontiguousarray(padded, "<i2").view("<u4"),
@@ -70,7 +68,7 @@ def _rbf(model: Model, vectors: Floats, reach: float) -> _Quantised:
     per_sigma = math.sqrt(math.ldexp(octaves, bits))
     # The sum stays under 2^30; a weight, which the kernel divides by 4, under 2^31.
     sizes = np.abs(model.weights)
-    exponent = _exponent_above(max(math.fsum(sizes), 2 * sizes.max(), abs(model.bias))) - 30
+    exponent = _exponent_above(max(math.fsum(sizes), 2 * sizes.max())) - 30
     weights = np.trunc(np.ldexp(model.weights, 2 - exponent)).astype(np.int64)
     return per_sigma, np.rint(vectors * per_sigma).astype(np.int64), weights, bits, exponent
 
@@ -78,8 +76,7 @@ def _rbf(model: Model, vectors: Floats, reach: float) -> _Quantised:
 def _linear(model: Model, vectors: Floats, reach: float) -> _Quantised:
     slope = np.array([math.fsum(column * model.weights) for column in vectors.T])
     per_sigma = _RADIUS / reach
-    largest = _length(slope) / (per_sigma * _RADIUS)
-    exponent = _exponent_above(max(largest, math.ldexp(abs(model.bias), -30)))
+    exponent = _exponent_above(_length(slope) / (per_sigma * _RADIUS))
     points = np.rint(np.ldexp(slope / per_sigma, -exponent)).astype(np.int64)
     return per_sigma, points[None], None, 0, exponent
 
@@ -98,5 +95,7 @@ def _input(feature: Feature, unit: tuple[float, float], per_sigma: float) -> lis
 
 def _powers() -> Words:
     steps, exact = 1 << lib.SONDE_SVR_POWER_BITS, Context(prec=40)
-    powers = [exact.power(2, exact.divide(Decimal(30 * steps - i), steps)) for i in range(steps + 1)]
+    powers = [
+        exact.power(2, exact.divide(Decimal(30 * steps - i), steps)) for i in range(steps + 1)
+    ]
     return np.array([round(power) for power in powers], np.int32)

@@ -81,7 +81,9 @@ def respond(physics: Floats, states: Floats, currents_a: Floats, hold_s: float) 
         for step, current in enumerate(currents_a):
             state[0] += current * hold_s / capacity_c
             i0 = _exchange_a(exchange, state[0])
-            state[1] = _relax(state[1], current / i0, alpha, hold_s * i0 / (double_layer * thermal_v))
+            state[1] = _relax(
+                state[1], current / i0, alpha, hold_s * i0 / (double_layer * thermal_v)
+            )
             diffused = 0.0
             for mode in range(len(decay)):
                 state[2 + mode] = current + (state[2 + mode] - current) * decay[mode]

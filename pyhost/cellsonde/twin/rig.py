@@ -31,7 +31,7 @@ class TwinRig:
     def step(self, setpoints: Words, hold_us: int) -> Words:
         """Holds each setpoint, and returns the frame at the end of each hold."""
         adc = self._front_end
-        current = setpoints * adc.ampere_per_setpoint
+        current = setpoints.astype(np.float64) * adc.ampere_per_setpoint
         voltages = respond(self._physics, self._states, current, hold_us / 1e6)
         noise = self._noise.standard_normal((len(current), 1 + len(self._states)))
         amperes = current + adc.current_noise_a * noise[:, 0]

@@ -1,0 +1,83 @@
+PYTHON ?= python3
+PROFILE ?= m50
+BIN := .venv/bin
+READY := .venv/.binding
+
+C_FILES := $(shell find c_kernels firmware hil -name '*.[ch]')
+HOST_C := $(wildcard c_kernels/src/*.c firmware/app/*.c firmware/boards/native/*.c)
+INCLUDES := -Ic_kernels/include -Ifirmware/app
+STRICT := -std=c11 -O2 -Wall -Wextra -Wconversion -Wshadow -Wpedantic -Werror
+
+HOST_PACKAGES := python3 python3-venv python3-dev gcc libc6-dev git
+HAVE_HOST := command -v cc && command -v git && $(PYTHON) -c 'import ensurepip, os, sysconfig; \
+	os.stat(sysconfig.get_path("include") + "/Python.h")'
+CROSS_PACKAGES := gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
+HAVE_CROSS := command -v qemu-system-arm && test -f "$$(arm-none-eabi-gcc -print-file-name=nano.specs)"
+
+# $(call provide,test,packages): installs the packages unless the test passes; fails if it still does not.
+provide = ($(1)) >/dev/null 2>&1 || { \
+	as_root=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+	if command -v apt-get >/dev/null && command -v $${as_root:-true} >/dev/null; then \
+		echo "Installing $(2)"; $$as_root apt-get update -qq; \
+		$$as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $(2) >/dev/null; \
+	fi; \
+	($(1)) >/dev/null 2>&1 || { echo "Missing, and could not be installed: $(2)" >&2; false; }; }
+
+.PHONY: help demo test lint format tables models lock cross clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
+
+demo: $(READY) cross ## Diagnose two simulated cells on the emulated Cortex-M4
+	@device=qemu:nucleo-f446re; ($(HAVE_CROSS)) >/dev/null 2>&1 || \
+		{ device=native; echo "Running on native in place of the emulator." >&2; }; \
+	$(BIN)/cellsonde demo --device $$device --profile "$(PROFILE)" --out build/demo
+
+test: $(READY) cross ## Run every test
+	$(BIN)/pytest -n auto --dist loadfile
+
+lint: $(READY) cross ## Check style, types, layers and the C
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
+	$(BIN)/clang-tidy --quiet $(HOST_C) -- -std=c11 $(INCLUDES)
+	$(BIN)/cellsonde tables tiny -o build/lint >/dev/null
+	for file in $(HOST_C) build/lint/*.c; do $(CC) $(STRICT) $(INCLUDES) -c $$file -o /dev/null || exit; done
+	for cpu in cortex-m0 cortex-m4; do for file in $(filter %.c,$(filter-out %/native.c,$(C_FILES))); do \
+		arm-none-eabi-gcc -mthumb -mcpu=$$cpu $(STRICT) $(INCLUDES) -Ifirmware/boards/cortex-m \
+		-Ibuild/lint -c $$file -o /dev/null || exit; done; done
+
+format: $(READY) ## Format the Python and the C
+	$(BIN)/ruff check --fix-only --quiet .
+	$(BIN)/ruff format --quiet .
+	$(BIN)/clang-format -i $(C_FILES)
+
+tables: $(READY) ## Generate the tables of PROFILE into build/tables
+	$(BIN)/cellsonde tables "$(PROFILE)" -o build/tables
+
+models: $(READY) ## Fit the default SoH models to simulated cells again
+	$(BIN)/python -m cellsonde.soh.default_models
+
+lock: ## Pin the newest Python packages in requirements.txt
+	$(PYTHON) -m venv --clear build/lock
+	build/lock/bin/pip install --quiet '.[dev]'
+	build/lock/bin/pip freeze --all --exclude cellsonde --exclude pip >requirements.txt
+
+clean: ## Remove all that make has made
+	rm -rf .venv build pyhost/*.egg-info pyhost/cellsonde/*.so
+
+# Without the cross tools the demo runs on native and their tests are skipped. CI must have them.
+cross:
+	@$(call provide,$(HAVE_CROSS),$(CROSS_PACKAGES)) || [ -z "$$CI" ]
+
+.venv/.packages: requirements.txt
+	@$(call provide,$(HAVE_HOST),$(HOST_PACKAGES))
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r requirements.txt
+	@touch $@
+
+$(READY): .venv/.packages pyproject.toml setup.py pyhost/binding.py $(C_FILES)
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	@touch $@

@@ -1,0 +1,61 @@
+"""What the host tests and the HIL tests share."""
+
+import importlib.util
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("CELLSONDE_EXAMPLES", "60")),
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+# tests/test_sanitizers.py runs the same tests on a binding built with sanitizers.
+if binding := os.environ.get("CELLSONDE_TEST_BINDING"):
+    spec = importlib.util.spec_from_file_location("cellsonde._sonde", binding)
+    sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+
+
+def needs(present, what):
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is missing")
+
+
+@pytest.fixture(scope="session")
+def data(pytestconfig):
+    folder = Path(os.environ.get("CELLSONDE_DATA", pytestconfig.rootpath / "../shared/data"))
+    needs(folder.is_dir(), f"{folder} (CELLSONDE_DATA)")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def cross_tools():
+    for tool in ("arm-none-eabi-gcc", "qemu-system-arm"):
+        needs(shutil.which(tool), tool)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _image_cache(pytestconfig):
+    os.environ["CELLSONDE_CACHE"] = str(pytestconfig.rootpath / "build/images")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, and returns its exit status, stdout and stderr."""
+    from cellsonde.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,107 @@
+"""The real images, under QEMU."""
+
+import json
+import re
+import subprocess
+from contextlib import closing
+
+import pytest
+from elftools.elf.elffile import ELFFile
+
+import cellsonde
+from cellsonde._types import no_progress
+from cellsonde.analysis.proof import prove
+from cellsonde.device import BOARDS, Device, open_device
+from cellsonde.device.image import build_image
+from cellsonde.device.link import Link
+from cellsonde.device.transports import QemuTransport, qemu_command
+from cellsonde.tables import design
+
+pytestmark = pytest.mark.usefixtures("cross_tools")
+NUCLEO, MICROBIT = BOARDS["nucleo-f446re"], BOARDS["microbit"]
+
+
+def symbols(image):
+    with image.open("rb") as file:
+        table = ELFFile(file).get_section_by_name(".symtab")
+        return {
+            symbol.name: (symbol["st_value"], symbol["st_size"]) for symbol in table.iter_symbols()
+        }
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_verify_finds_no_mismatch(board):
+    result = cellsonde.verify(f"qemu:{board}", profile="tiny")
+    assert result.failures == ()
+    assert result.cases >= 100
+    assert set(result.cases_by_kernel) == {"bank", "dft", "spectrum", "ici", "svr", "diagnosis"}
+
+
+def test_verify_catches_one_flipped_bit_in_an_images_table(tmp_path):
+    made = design("tiny")
+    image = build_image(MICROBIT, made)
+    address = symbols(image)["sonde_tables_spectrum_transform_bank_coarse"][0]
+    with image.open("rb") as file:
+        (offset,) = ELFFile(file).address_offsets(address)
+    content = bytearray(image.read_bytes())
+    content[offset + 2] ^= 1
+    (tmp_path / "corrupt.elf").write_bytes(content)
+    with closing(QemuTransport(MICROBIT, tmp_path / "corrupt.elf")) as transport:
+        result = prove("corrupt", Device(Link(transport)), made, no_progress)
+    assert result.mismatches == 1
+    assert result.failures[0].startswith("diagnosis: device differs")
+
+
+def test_the_demo_on_the_cortex_m4(cli, tmp_path):
+    status, out, _ = cli("demo", "--device", "qemu:nucleo-f446re", "--out", tmp_path, "--json")
+    result = json.loads(out)
+    assert (status, result["bit_exact"]) == (0, True)
+    native = cellsonde.demo(tmp_path)
+    assert [cell["soh_percent"] for cell in result["cells"]] == [
+        c.soh_percent for c in native.cells
+    ]
+
+
+def test_real_files_give_the_same_results_as_on_native(data):
+    rests, sines = data / "ici/ici_reference_a.txt", data / "multisine/wmg_pulse_multisine.csv"
+    device = "qemu:nucleo-f446re"
+    assert cellsonde.ici(rests, (2, 14), device=device) == cellsonde.ici(rests, (2, 14))
+    assert cellsonde.spectrum(sines, 600, skip=1, device=device) == cellsonde.spectrum(
+        sines, 600, skip=1
+    )
+    with pytest.raises(cellsonde.DeviceError, match="bytes of RAM"):
+        cellsonde.spectrum(sines, 600, device="qemu:microbit")
+
+
+def test_the_m4_image_uses_the_dsp_instructions_and_no_image_uses_float_or_heap():
+    image = build_image(NUCLEO, design("m50"))
+    listing = subprocess.check_output(["arm-none-eabi-objdump", "-d", image], text=True)
+    assert {"smlad", "smmlar", "smlal"} <= set(listing.split())
+    for names in map(symbols, (image, build_image(MICROBIT, design("tiny")))):
+        assert not [name for name in names if re.match(r"__aeabi_([fd]|\w+2[fd]$)|_?malloc", name)]
+
+
+@pytest.mark.parametrize("preset", ["m50", "tiny"])
+def test_the_printed_table_size_is_the_images(preset):
+    made = design(preset)
+    sizes = symbols(build_image(NUCLEO, made))
+    assert sum(size for name, (_, size) in sizes.items() if name.startswith("sonde_tables")) == (
+        made.needs.table_bytes
+    )
+
+
+def test_a_profile_too_large_for_the_board_is_refused():
+    with pytest.raises(cellsonde.InputError, match="more RAM than microbit"):
+        build_image(MICROBIT, design("m50"))
+
+
+def test_the_serial_path_reaches_an_image_through_a_pty():
+    made = design("tiny")
+    command = qemu_command(MICROBIT, build_image(MICROBIT, made), "pty")
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as qemu:
+        try:
+            port = re.search(r"/dev/pts/\d+", qemu.stdout.readline())[0]
+            with open_device(port, made) as device:
+                assert (device.board, device.profile_hash) == ("microbit", made.tables.hash)
+        finally:
+            qemu.kill()

@@ -1,0 +1,94 @@
+"""Diagnoses a fresh and an aged simulated cell, and sets the results beside the truth."""
+
+from dataclasses import dataclass, field, replace
+
+from cellsonde._types import Progress, no_progress
+from cellsonde.analysis.diagnosis import Diagnosis, diagnoses_of, scale_of
+from cellsonde.analysis.proof import run_mismatch
+from cellsonde.device import Run, default_profile, open_device
+from cellsonde.profile import ProfileSource
+from cellsonde.tables import Design, design
+from cellsonde.twin import TwinCell, TwinRig
+
+CELLS = {"fresh": TwinCell(soh_percent=100, seed=100), "aged": TwinCell(soh_percent=80, seed=200)}
+
+
+@dataclass(frozen=True)
+class DemoCell:
+    """Of a pack, the first cell. `rest` has the rest's samples, as (time_s, change of voltage)."""
+
+    name: str
+    soh_percent: float | None
+    true_soh_percent: float
+    r_ohm: float | None
+    true_r_ohm: float
+    k_ohm_per_sqrt_s: float | None
+    true_k_ohm_per_sqrt_s: float
+    odd_rms_v: float | None
+    even_rms_v: float | None
+    flags: tuple[str, ...]
+    diagnosis: Diagnosis = field(repr=False)
+    rest: tuple[tuple[float, float], ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Demo:
+    """`bit_exact`: the device, the C on the host and the numba twins gave the same words."""
+
+    device: str
+    bit_exact: bool
+    soh_trained_on: str | None
+    cells: tuple[DemoCell, ...]
+    window_s: tuple[float, ...]
+    warnings: tuple[str, ...]
+    report: str | None = None
+
+
+def run_demo(
+    device: str = "native", profile: ProfileSource | None = None, progress: Progress = no_progress
+) -> Demo:
+    made = design(profile or default_profile(device))
+    cells, mismatches, stage = [], [], ""
+
+    def staged(task: str, done: int, total: int) -> None:
+        progress(stage + task, done, total)
+
+    with open_device(device, made, staged) as opened:
+        for name, cell in CELLS.items():
+            stage = f"{name} cell: "
+            pack = [replace(cell, seed=cell.seed + n) for n in range(made.tables.cells)]
+            rig = TwinRig(made.profile, pack)
+            run = opened.diagnose(made.tables, rig)
+            mismatches.append(run_mismatch(made.tables, run))
+            cells.append(_compare(name, cell, rig.soc_percent[0], made, run))
+    return Demo(
+        device=device,
+        bit_exact=not any(mismatches),
+        soh_trained_on=made.needs.model_trained_on,
+        cells=tuple(cells),
+        window_s=tuple(made.profile.ici.window_s),
+        warnings=(*made.needs.warnings, *filter(None, mismatches)),
+    )
+
+
+def _compare(name: str, cell: TwinCell, soc_percent: float, made: Design, run: Run) -> DemoCell:
+    result, steps = diagnoses_of(made, run.reports, run.lines)[0], made.tables.rest_steps
+    capacity_ah, load_a = made.profile.cell.capacity_ah, made.profile.ici.current_a
+    changes_v = (run.frames[-steps:, 1] - run.frames[-steps - 1, 1]) * scale_of(made).volt
+    step_s = made.tables.rest_step_us / 1e6
+    return DemoCell(
+        name=name,
+        soh_percent=result.soh_percent,
+        true_soh_percent=float(cell.soh_percent),
+        r_ohm=result.interruption.r_ohm,
+        true_r_ohm=cell.true_r_ohm(capacity_ah, load_a, soc_percent),
+        k_ohm_per_sqrt_s=result.interruption.k_ohm_per_sqrt_s,
+        true_k_ohm_per_sqrt_s=cell.true_k_ohm_per_sqrt_s(capacity_ah),
+        odd_rms_v=result.spectrum.odd_rms_v,
+        even_rms_v=result.spectrum.even_rms_v,
+        flags=tuple(
+            dict.fromkeys(result.spectrum.flags + result.interruption.flags + result.soh_flags)
+        ),
+        diagnosis=result,
+        rest=tuple((n * step_s, change) for n, change in enumerate(changes_v.tolist(), 1)),
+    )

@@ -1,0 +1,44 @@
+"""A device's diagnosis, in SI units."""
+
+from dataclasses import dataclass
+
+from cellsonde._abi import fields, flag_names, to_float
+from cellsonde._types import Words
+from cellsonde.analysis.results import Interruption, Scale, Spectrum, interruption_of, spectrum_of
+from cellsonde.tables import Design
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Of one cell. `soh_trained_on` is "simulation" or "measurement", or None without a model."""
+
+    soh_percent: float | None
+    soh_trained_on: str | None
+    soh_flags: tuple[str, ...]
+    rest_voltage_v: float
+    temperature_c: float
+    interruption: Interruption
+    spectrum: Spectrum
+
+
+def scale_of(made: Design) -> Scale:
+    adc = made.profile.front_end
+    return Scale(adc.ampere_per_count, adc.volt_per_count, adc.voltage_offset_v)
+
+
+def diagnoses_of(made: Design, reports: Words, lines: Words) -> tuple[Diagnosis, ...]:
+    scale, tables = scale_of(made), made.tables
+    resolution_hz = made.profile.multisine.resolution_hz
+    rest_at_s = made.needs.duration_s - tables.rest_steps * tables.rest_step_us / 1e6
+    return tuple(
+        Diagnosis(
+            soh_percent=to_float(report["soh"]["value"]),
+            soh_trained_on=made.needs.model_trained_on,
+            soh_flags=flag_names(report["soh"]["flags"]),
+            rest_voltage_v=(to_float(report["rest_voltage"], scale.volt) or 0.0) + scale.offset_v,
+            temperature_c=int(report["temperature_mc"]) / 1000,
+            interruption=interruption_of(report["interruption"], scale, rest_at_s),
+            spectrum=spectrum_of(report["levels"], own, tables.spectrum, scale, resolution_hz),
+        )
+        for report, own in zip(fields(reports, "sonde_report"), lines, strict=True)
+    )

@@ -1,0 +1,54 @@
+"""What it takes to put a record through the kernels: an ADC scale, and a place to run them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Protocol
+
+import numpy as np
+
+from cellsonde import kernels
+from cellsonde._abi import lib
+from cellsonde._types import Floats, Ints, Progress, Words
+from cellsonde.analysis.results import Scale
+from cellsonde.device import default_profile, open_device
+from cellsonde.tables import IciTables, SpectrumTables, SvrTables, TransformTables, design
+
+CLIP = lib.SONDE_SAMPLE_MAX
+_PEAK = CLIP - 2
+
+
+class Kernels(Protocol):
+    def transform(self, tables: TransformTables, frames: Words) -> Words: ...
+
+    def spectrum(self, tables: SpectrumTables, frames: Words) -> tuple[Words, Words]: ...
+
+    def ici(
+        self,
+        tables: IciTables,
+        times_us: Ints,
+        frames: Words,
+        commands: Mapping[int, int] | None = None,
+    ) -> Words: ...
+
+    def svr(self, tables: SvrTables, features: Words) -> Words: ...
+
+
+@contextmanager
+def kernels_on(device: str, progress: Progress) -> Iterator[Kernels]:
+    """On `native` the same C is called directly, which spares a long record the framing."""
+    if device == "native":
+        yield kernels
+    else:
+        with open_device(device, design(default_profile(device)), progress) as opened:
+            yield opened.kernels
+
+
+def digitise(current_a: Floats, voltage_v: Floats) -> tuple[Words, Scale]:
+    """Frames that fill 24 bits, whatever the size of the cell. Current keeps its zero."""
+    low, high = float(voltage_v.min()), float(voltage_v.max())
+    peak_a = max(float(current_a.max()), -float(current_a.min()))
+    scale = Scale((peak_a or 1.0) / _PEAK, ((high - low) / 2 or 1.0) / _PEAK, (high + low) / 2)
+    frames = np.empty((len(current_a), 2), np.int32)
+    frames[:, 0] = np.rint(current_a / scale.ampere)
+    frames[:, 1] = np.rint((voltage_v - scale.offset_v) / scale.volt)
+    return frames, scale

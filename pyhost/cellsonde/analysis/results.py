@@ -1,0 +1,155 @@
+"""Results in SI units, and how the kernels' words become them.
+
+A value that could not be measured is None. `flags` names each reason to distrust a result, and
+`FLAG_REASONS` explains the names.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cellsonde._abi import enum_names, fields, flag_names, to_float
+from cellsonde._types import Words
+from cellsonde.tables import SpectrumTables
+
+FLAG_REASONS = {
+    "clipped": "a sample reached the end of the ADC's range",
+    "no_current": "too little current to divide by",
+    "below_noise": "the value is not clear of its own standard error",
+    "negative": "the resistance is negative; positive current must charge (see --flip-current)",
+    "one_period": "one period cannot show the noise",
+    "odd_below_noise": "the odd level is within the noise, so only an upper bound",
+    "even_below_noise": "the even level is within the noise, so only an upper bound",
+    "drift": "voltage drift explains much of the odd or even level",
+    "source_distorts": "current on the detection lines explains much of the odd or even level",
+    "few_points": "fewer than 3 points in the window, or all at one time",
+    "truncated": "the window holds more points than the fit takes; the later ones are left out",
+    "unsteady_load": "the current was changing just before the rest",
+    "short_load": "the load lasted under 5 times the fitted rest, so k reads low",
+    "edge_gap": "the gap between the load's last sample and the rest is longer than the window",
+    "out_of_domain": "a feature lies outside the range that the model was trained on",
+    "missing_feature": "a feature that the model needs is absent or flagged",
+}
+_KINDS = enum_names("sonde_line_kind", "SONDE_LINE_")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What a count is worth."""
+
+    ampere: float
+    volt: float
+    offset_v: float
+
+    @property
+    def ohm(self) -> float:
+        return self.volt / self.ampere
+
+
+@dataclass(frozen=True)
+class Line:
+    """Amplitudes are peak values of the mean over the periods; `noise_v` is its standard error."""
+
+    bin: int
+    frequency_hz: float
+    kind: str
+    voltage_v: float | None
+    noise_v: float | None
+    current_a: float | None
+    z_re_ohm: float | None
+    z_im_ohm: float | None
+    z_err_ohm: float | None
+    flags: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Each level is the rms of the amplitudes on the lines of one kind."""
+
+    excited_rms_v: float | None
+    odd_rms_v: float | None
+    even_rms_v: float | None
+    noise_rms_v: float | None
+    sinad_db: float | None
+    drift_v_per_period: float | None
+    periods: int
+    flags: tuple[str, ...]
+    lines: tuple[Line, ...]
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Interruption:
+    """Errors are standard errors of the fit. `voltage_v` is that of the last loaded sample."""
+
+    time_s: float
+    current_a: float | None
+    voltage_v: float | None
+    r_ohm: float | None
+    r_err_ohm: float | None
+    k_ohm_per_sqrt_s: float | None
+    k_err_ohm_per_sqrt_s: float | None
+    sigma_ohm_per_sqrt_s: float | None
+    sigma_err_ohm_per_sqrt_s: float | None
+    points: int
+    flags: tuple[str, ...]
+    file: str | None = None
+
+
+def reasons(flags: tuple[str, ...]) -> str:
+    return "; ".join(FLAG_REASONS[flag] for flag in flags)
+
+
+def spectrum_of(
+    levels: Any, lines: Words, tables: SpectrumTables, scale: Scale, resolution_hz: float
+) -> Spectrum:
+    """Of one cell's sonde_levels and sonde_line words."""
+    rows = zip(
+        tables.transform.bins.tolist(),
+        tables.kinds.tolist(),
+        fields(lines, "sonde_line"),
+        strict=True,
+    )
+    return Spectrum(
+        excited_rms_v=to_float(levels["excited_rms"], scale.volt),
+        odd_rms_v=to_float(levels["odd_rms"], scale.volt),
+        even_rms_v=to_float(levels["even_rms"], scale.volt),
+        noise_rms_v=to_float(levels["noise_rms"], scale.volt),
+        sinad_db=to_float(levels["sinad_db"]),
+        drift_v_per_period=to_float(levels["drift"], scale.volt),
+        periods=int(levels["periods"]),
+        flags=flag_names(levels["flags"]),
+        lines=tuple(
+            Line(
+                bin=k,
+                frequency_hz=k * resolution_hz,
+                kind=_KINDS[kind],
+                voltage_v=to_float(line["voltage"], scale.volt),
+                noise_v=to_float(line["noise"], scale.volt),
+                current_a=to_float(line["current"], scale.ampere),
+                z_re_ohm=to_float(line["z_re"], scale.ohm),
+                z_im_ohm=to_float(line["z_im"], scale.ohm),
+                z_err_ohm=to_float(line["z_err"], scale.ohm),
+                flags=flag_names(line["flags"]),
+            )
+            for k, kind, line in rows
+        ),
+    )
+
+
+def interruption_of(fit: Any, scale: Scale, time_s: float, file: str | None = None) -> Interruption:
+    """Of a sonde_interruption."""
+    current_a = to_float(fit["current"], scale.ampere)
+    return Interruption(
+        time_s=time_s,
+        current_a=current_a,
+        voltage_v=None if current_a is None else int(fit["voltage"]) * scale.volt + scale.offset_v,
+        r_ohm=to_float(fit["r"], scale.ohm),
+        r_err_ohm=to_float(fit["r_err"], scale.ohm),
+        k_ohm_per_sqrt_s=to_float(fit["k"], scale.ohm),
+        k_err_ohm_per_sqrt_s=to_float(fit["k_err"], scale.ohm),
+        sigma_ohm_per_sqrt_s=to_float(fit["sigma"], scale.ohm),
+        sigma_err_ohm_per_sqrt_s=to_float(fit["sigma_err"], scale.ohm),
+        points=int(fit["points"]),
+        flags=flag_names(fit["flags"]),
+        file=file,
+    )

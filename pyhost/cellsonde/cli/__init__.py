@@ -1,0 +1,38 @@
+"""The command line: parse, call one function, print. Heavy imports wait until a command runs."""
+
+import sys
+
+import typer
+
+from cellsonde._errors import DeviceError, InputError
+from cellsonde.cli import devices, files, profiles
+
+app = typer.Typer(
+    help="Battery impedance, distortion, ICI resistance and state of health on a Cortex-M.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    devices.demo,
+    profiles.init,
+    profiles.tables,
+    devices.verify,
+    files.ici,
+    files.spectrum,
+):
+    app.command()(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="cellsonde")
+    except (InputError, DeviceError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        print(f"error: {error.filename or 'output'}: {error.strerror or error}", file=sys.stderr)
+        sys.exit(2)

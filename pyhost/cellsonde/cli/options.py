@@ -1,0 +1,24 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result (.png, .svg, .pdf).")]
+Device = Annotated[
+    str, Option(help="native, qemu:nucleo-f446re, qemu:microbit, a serial port or a pyserial URL.")
+]
+DeviceProfile = Annotated[
+    str | None, Option(help="A preset or a profile file. Default: m50, or tiny on a micro:bit.")
+]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="QUANTITY=TITLE", help="The time, current or voltage column."),
+]
+Units = Annotated[
+    list[str] | None,
+    Option("--unit", metavar="QUANTITY=UNIT", help="Its unit, such as current=mA."),
+]
+Flip = Annotated[bool, Option("--flip-current", help="In this file, positive current discharges.")]

@@ -1,0 +1,65 @@
+"""Results go to stdout; progress and warnings go to stderr."""
+
+import dataclasses
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cellsonde._types import Progress
+
+
+def _fields(result: Any) -> dict[str, Any]:
+    return {f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.repr}
+
+
+def publish(result: Any, as_json: bool, plot: Path | None = None) -> bool:
+    """Prints the warnings, and the plot and JSON if they are wanted. True if text is wanted."""
+    warn(getattr(result, "warnings", ()))
+    if plot:
+        from cellsonde.report.plots import plot as draw
+
+        draw(result, plot)
+    if as_json:
+        print(json.dumps(result, default=_fields, allow_nan=False))
+    return not as_json
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def print_table(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> None:
+    """Columns are aligned right, but for those in `left`. No value is ever cut to fit."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            text.ljust(width) if at in left else text.rjust(width)
+            for at, (text, width) in enumerate(zip(row, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+@contextmanager
+def progress_bars() -> Iterator["Progress"]:
+    """Bars on a terminal; elsewhere a line as each task starts."""
+    import rich.console
+    import rich.progress
+
+    console = rich.console.Console(stderr=True)
+    tasks: dict[str, rich.progress.TaskID] = {}
+    shown = console.is_terminal
+    with rich.progress.Progress(console=console, disable=not shown, redirect_stdout=False) as bars:
+
+        def update(task: str, done: int, total: int) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(task)
+                if not shown:
+                    print(f"{task} ...", file=sys.stderr, flush=True)
+            bars.update(tasks[task], completed=done, total=total)
+
+        yield update

@@ -1,0 +1,58 @@
+"""Commands on profiles."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import cellsonde
+from cellsonde.cli.options import Json
+from cellsonde.cli.output import print_table, publish
+
+
+def init(
+    preset: Annotated[str, Argument(help="m50, solid-state, tiny or pack16.")] = "m50",
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE")] = Path("profile.toml"),
+    force: Annotated[bool, Option("--force", help="Overwrite the file if it exists.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Write a commented profile.
+
+    Example: cellsonde init tiny -o cell.toml
+    """
+    import json
+
+    cellsonde.init(preset, output, overwrite=force)
+    print(json.dumps({"profile": str(output)}) if as_json else f"Wrote {output}")
+
+
+def tables(
+    profile: Annotated[str, Argument(help="A preset or a profile file.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR")],
+    as_json: Json = False,
+) -> None:
+    """Generate a profile's C tables and its waveform, and show what it needs.
+
+    Example: cellsonde tables cell.toml -o generated
+    """
+    from cellsonde.report.summary import quantity
+
+    needs = cellsonde.write_tables(profile, output)
+    if publish(needs, as_json):
+        band = f"{needs.lowest_frequency_hz:.4g} to {needs.highest_frequency_hz:.4g} Hz"
+        rows = {
+            "Engine": {"dft": "block DFT", "bank": "streaming bank"}[needs.engine],
+            "Lines": f"{needs.lines}, of which {needs.excited_lines} excited, {band}",
+            "RAM": f"{needs.ram_bytes} bytes",
+            "Flash for tables": f"{needs.table_bytes} bytes",
+            "Peak current": quantity(needs.peak_current_a, "A"),
+            "Crest factor": f"{needs.crest_factor:.3f}",
+            "Charge swing": f"{needs.charge_swing_percent:.2f} %",
+            "Duration": f"{needs.duration_s:.0f} s",
+            "SoH model": f"trained on {needs.model_trained_on}"
+            if needs.model_trained_on
+            else "none",
+            "Profile hash": needs.profile_hash,
+            "Written to": str(output),
+        }
+        print_table(list(rows.items()), left=(0, 1))

@@ -1,0 +1,153 @@
+"""Draws results. Figures are made without pyplot, so no display is needed."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from cellsonde._errors import InputError
+from cellsonde._types import Floats, StrPath
+from cellsonde.analysis.demonstration import Demo, DemoCell
+from cellsonde.analysis.interruptions import IciResult
+from cellsonde.analysis.results import Spectrum
+
+_BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#999999"
+_KIND_COLOURS = {"excited": _BLUE, "odd": _ORANGE, "even": _GREEN}
+_CELL_COLOURS = _BLUE, _ORANGE
+
+
+def _figure(rows: int, columns: int, *, share: bool = False) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(10, 4 if rows == 1 else 3 * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, sharex=share, sharey=share and rows == 1).ravel()
+    for panel in axes:
+        panel.grid(alpha=0.25)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, list(axes)
+
+
+def _column(items: Iterable[object], name: str) -> Floats:
+    """One field of each item, with NaN for an absent value, which is then not drawn."""
+    return np.array([getattr(item, name) for item in items], float)
+
+
+def _decibels(volts: Floats) -> Floats:
+    return 20 * np.log10(np.where(volts > 0, volts, np.nan))
+
+
+def _draw_lines(axes: Axes, spectrum: Spectrum) -> None:
+    size = 3 if len(spectrum.lines) > 200 else 6
+    series = [("noise", _GREY, spectrum.lines, "noise_v")]
+    for kind, colour in _KIND_COLOURS.items():
+        lines = tuple(line for line in spectrum.lines if line.kind == kind)
+        series.append((kind, colour, lines, "voltage_v"))
+    for label, colour, lines, field in series:
+        levels = _decibels(_column(lines, field))
+        if np.isfinite(levels).any():
+            axes.plot(
+                _column(lines, "frequency_hz"), levels, ".", color=colour, ms=size, label=label
+            )
+    axes.set(xscale="log", xlabel="Frequency / Hz", ylabel="Voltage / dB re 1 V peak")
+    if axes.lines:
+        axes.legend(
+            loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False, markerscale=2
+        )
+
+
+def _draw_nyquist(axes: Axes, spectrum: Spectrum, colour: str, label: str | None = None) -> None:
+    lines = [line for line in spectrum.lines if line.z_re_ohm is not None]
+    re, im = _column(lines, "z_re_ohm"), -_column(lines, "z_im_ohm")
+    # A line with less current scatters more, so it is drawn fainter.
+    currents = _column(lines, "current_a")
+    strength = np.sqrt(currents / currents.max()).clip(0.1, 1) if lines else None
+    axes.scatter(re, im, 6, colour, alpha=strength, label=label)
+    for end in {0, len(lines) - 1} if lines else ():
+        text = f"{lines[end].frequency_hz:.3g} Hz"
+        axes.annotate(
+            text, (re[end], im[end]), (0, 6), textcoords="offset points", ha="center", size=8
+        )
+    axes.set(xlabel="Re Z / Ω", ylabel="-Im Z / Ω")
+    axes.set_aspect("equal", "datalim")
+    axes.margins(0.1)
+    axes.xaxis.set_major_formatter(EngFormatter())
+    axes.yaxis.set_major_formatter(EngFormatter())
+
+
+def _draw_fit(axes: Axes, cell: DemoCell, window_s: tuple[float, ...], colour: str) -> None:
+    fit = cell.diagnosis.interruption
+    if fit.current_a is None or fit.r_ohm is None or fit.k_ohm_per_sqrt_s is None:
+        return
+    times, changes = np.array(cell.rest).T
+    roots, resistance = np.sqrt(times), changes / -fit.current_a
+    inside = times >= window_s[0] - 1e-9
+    axes.plot(roots[inside], resistance[inside], ".", color=colour, label=cell.name)
+    axes.plot(roots[~inside], resistance[~inside], ".", color=colour, fillstyle="none")
+    ends = np.array([0, roots[-1]])
+    axes.plot(ends, fit.r_ohm + fit.k_ohm_per_sqrt_s * ends, color=colour, lw=1)
+
+
+def demo_figures(demo: Demo) -> tuple[Figure, Figure]:
+    """The two distortion spectra; and the Nyquist plot beside the ICI fit."""
+    spectra, panels = _figure(1, len(demo.cells), share=True)
+    fits, (nyquist, rest) = _figure(1, 2)
+    for cell, panel, colour in zip(demo.cells, panels, _CELL_COLOURS, strict=True):
+        _draw_lines(panel, cell.diagnosis.spectrum)
+        panel.set_title(f"Distortion spectrum, {cell.name} cell (simulated)")
+        _draw_nyquist(nyquist, cell.diagnosis.spectrum, colour, cell.name)
+        _draw_fit(rest, cell, demo.window_s, colour)
+    nyquist.set_title("Nyquist plot (simulated)")
+    nyquist.legend(frameon=False)
+    rest.set(title="ICI fit (simulated)", xlabel="√t / √s", ylabel="-ΔE / I, in Ω")
+    rest.yaxis.set_major_formatter(EngFormatter())
+    return spectra, fits
+
+
+def _spectrum_figure(spectrum: Spectrum) -> Figure:
+    figure, (lines, nyquist) = _figure(1, 2)
+    _draw_lines(lines, spectrum)
+    _draw_nyquist(nyquist, spectrum, _BLUE)
+    lines.set_title(f"Flagged: {', '.join(spectrum.flags)}" if spectrum.flags else "", size=10)
+    return figure
+
+
+def _ici_figure(result: IciResult) -> Figure:
+    figure, panels = _figure(2, 1, share=True)
+    quantities = [("r_ohm", "r_err_ohm", "R / Ω")]
+    quantities.append(("k_ohm_per_sqrt_s", "k_err_ohm_per_sqrt_s", "k / (Ω/√s)"))
+    groups = {"charge": _ORANGE, "discharge": _BLUE, "flagged": _GREY}
+    for panel, (value, error, label) in zip(panels, quantities, strict=True):
+        for group, colour in groups.items():
+            fits = [
+                fit
+                for fit in result.interruptions
+                if group
+                == (
+                    "flagged"
+                    if fit.flags
+                    else "charge"
+                    if (fit.current_a or 0) > 0
+                    else "discharge"
+                )
+            ]
+            if fits:
+                points = _column(fits, "time_s") / 3600, _column(fits, value), _column(fits, error)
+                panel.errorbar(*points, fmt=".", color=colour, lw=1, label=group)
+        panel.set_ylabel(label)
+        panel.yaxis.set_major_formatter(EngFormatter())
+    panels[-1].set_xlabel("Time / h")
+    if result.interruptions:
+        panels[0].legend(frameon=False, title="± 1 standard error")
+    return figure
+
+
+def plot(result: Spectrum | IciResult | Demo, path: StrPath) -> None:
+    """Draws a result to a file, whose ending gives the format."""
+    if isinstance(result, Spectrum):
+        figure = _spectrum_figure(result)
+    else:
+        figure = demo_figures(result)[0] if isinstance(result, Demo) else _ici_figure(result)
+    if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+    figure.savefig(path, dpi=120)

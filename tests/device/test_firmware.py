@@ -1,0 +1,187 @@
+"""The portable application, through the native port."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cellsonde import DeviceError
+from cellsonde._abi import ffi, fields, flag_names, lib
+from cellsonde._errors import KernelError
+from cellsonde.analysis.diagnosis import diagnoses_of
+from cellsonde.analysis.proof import run_mismatch
+from cellsonde.device import Device
+from cellsonde.device.link import Link, frame, struct, unframe, words
+from cellsonde.device.transports import NativeTransport
+from cellsonde.reference.diagnosis import schedule
+from cellsonde.tables import design
+from cellsonde.tables.layout import pack
+from cellsonde.tables.spectral import spectrum_tables
+from cellsonde.twin import TwinCell, TwinRig
+from tests.profiles import edited
+from tests.signals import draws
+
+TINY = design("tiny")
+HELLO = struct("sonde_hello", protocol=lib.SONDE_PROTOCOL_VERSION, nonce=7)
+START = struct("sonde_start", profile_hash=TINY.tables.hash, source=0, batch=2)
+
+
+def rig(made=TINY, **cell):
+    return TwinRig(made.profile, [TwinCell(seed=n, **cell) for n in range(made.tables.cells)])
+
+
+def diagnose(made, cells, **options):
+    run = Device(Link(NativeTransport(made.tables))).diagnose(made.tables, cells, **options)
+    assert run_mismatch(made.tables, run) is None
+    return run
+
+
+def replies(transport, data):
+    transport.write(data)
+    return [unframe(chunk) for chunk in transport.read(0).split(b"\0") if chunk]
+
+
+@pytest.fixture
+def greeted():
+    transport = NativeTransport(TINY.tables)
+    assert replies(transport, frame(lib.SONDE_REQUEST_HELLO, 65535, HELLO))[0][1] == lib.SONDE_OK
+    return transport
+
+
+@pytest.mark.parametrize("preset", ["m50", "solid-state", "tiny", "pack16"])
+def test_each_preset_is_bit_exact_and_unflagged(preset):
+    made = design(preset)
+    run = diagnose(made, rig(made, soh_percent=85))
+    for cell in diagnoses_of(made, run.reports, run.lines):
+        assert cell.soh_percent == pytest.approx(85, abs=3)
+        assert cell.soh_flags + cell.interruption.flags + cell.spectrum.flags == ()
+
+
+def test_the_batch_size_and_the_clock_wrapping_change_no_result():
+    expected = diagnose(TINY, rig())
+    np.testing.assert_array_equal(diagnose(TINY, rig(), batch=1).reports, expected.reports)
+    transport = NativeTransport(TINY.tables)
+    transport.now_us = 2**32 - int(expected.times_us[-20])
+    wrapped = Device(Link(transport)).diagnose(TINY.tables, rig())
+    assert wrapped.times_us[-1] < wrapped.times_us[0]
+    fields(wrapped.reports, "sonde_report")["interruption"]["start_us"] -= transport.now_us
+    np.testing.assert_array_equal(wrapped.reports, expected.reports)
+
+
+def test_the_ports_own_front_end_gives_the_same_result_as_the_link():
+    cells, expected, current, taken = rig(), diagnose(TINY, rig()), [], []
+    holds = schedule(TINY.tables)[1]
+
+    @ffi.callback("void(void *, int32_t)")
+    def set_current(_, setpoint):
+        current.append(setpoint)
+
+    @ffi.callback("void(void *, int32_t *, int32_t *)")
+    def sample(_, frame, temperature_mc):
+        taken.append(transport.now_us)
+        frame[0:2] = cells.step(np.array(current[-1:]), holds[len(taken) - 1])[0].tolist()
+        temperature_mc[0] = cells.temperature_mc
+
+    front_end = ffi.new("sonde_port *", {"set_current": set_current, "sample": sample})
+    transport = NativeTransport(TINY.tables, front_end)
+    device = Device(Link(transport))
+    device.start(TINY.tables, lib.SONDE_SOURCE_FRONT_END, 1)
+    for transport.now_us in range(0, int(holds.sum()) + 100_000, 20_000):
+        transport.write(b"")
+    assert taken == holds.cumsum().tolist()
+    assert current[-1] == 0
+    assert device.link.call(lib.SONDE_REQUEST_PROGRESS)[0] == lib.SONDE_READY
+    np.testing.assert_array_equal(device.results(TINY.tables)[0], expected.reports)
+
+
+def test_an_open_circuit_gives_no_numbers():
+    class Open(TwinRig):
+        def step(self, setpoints, hold_us):
+            return super().step(0 * setpoints, hold_us)
+
+    run = diagnose(TINY, Open(TINY.profile, [TwinCell()]))
+    (cell,) = diagnoses_of(TINY, run.reports, run.lines)
+    assert (cell.soh_percent, cell.interruption.r_ohm) == (None, None)
+    assert {line.z_re_ohm for line in cell.spectrum.lines} == {None}
+    assert (cell.soh_flags, cell.interruption.flags) == (("missing_feature",), ("no_current",))
+
+
+def test_a_clipped_adc_gives_no_soh_and_a_cold_cell_is_out_of_domain():
+    narrow = design(edited(front_end={"voltage_range_v": 0.3}))
+    soh = fields(diagnose(narrow, rig(narrow)).reports, "sonde_report")[0]["soh"]
+    assert (soh["value"]["exponent"], flag_names(soh["flags"])) == (
+        lib.SONDE_ABSENT,
+        ("missing_feature",),
+    )
+    soh = fields(diagnose(TINY, rig(temperature_c=10)).reports, "sonde_report")[0]["soh"]
+    assert flag_names(soh["flags"]) == ("out_of_domain",)
+
+
+def test_a_repeated_request_is_answered_again_but_served_once(greeted):
+    replies(greeted, frame(lib.SONDE_REQUEST_START, 0, START))
+    samples = frame(lib.SONDE_REQUEST_SAMPLES, 1, words(25000, 0, 1, 0, 1))
+    first, second = replies(greeted, samples + samples)
+    assert first[3].tolist() == second[3].tolist()
+    assert first[3][0] == 2
+    assert (
+        replies(greeted, frame(lib.SONDE_REQUEST_START, 0, START))[0][1]
+        == lib.SONDE_REFUSED_SEQUENCE
+    )
+    assert replies(greeted, samples)[0][3].tolist() == first[3].tolist()
+
+
+def test_no_single_changed_byte_gets_a_frame_through(greeted):
+    good = frame(lib.SONDE_REQUEST_START, 0, START)
+    for at in range(1, len(good) - 1):
+        for change in (1, 0x80, good[at]):
+            assert replies(greeted, good[:at] + bytes([good[at] ^ change]) + good[at + 1 :]) == []
+    assert replies(greeted, b"\x07" * 5000 + good)[0][1] == lib.SONDE_OK
+
+
+@pytest.mark.parametrize(
+    ("request_", "payload", "status"),
+    [
+        (99, b"", lib.SONDE_REFUSED_UNKNOWN),
+        (lib.SONDE_REQUEST_START, words(1), lib.SONDE_REFUSED_LENGTH),
+        (lib.SONDE_REQUEST_START, words(1, 0, 1), lib.SONDE_REFUSED_PROFILE),
+        (lib.SONDE_REQUEST_START, words(TINY.tables.hash, 1, 1), lib.SONDE_REFUSED_NO_FRONT_END),
+        (lib.SONDE_REQUEST_HELLO, words(99, 0), lib.SONDE_REFUSED_PROTOCOL),
+        (lib.SONDE_REQUEST_SAMPLES, words(0), lib.SONDE_REFUSED_STATE),
+        (lib.SONDE_REQUEST_FEED, words(1), lib.SONDE_REFUSED_STATE),
+        (lib.SONDE_REQUEST_UPLOAD, words(2**32 - 1, 0), lib.SONDE_NO_MEMORY),
+    ],
+)
+def test_a_bad_request_is_refused_by_name(greeted, request_, payload, status):
+    assert replies(greeted, frame(request_, 0, payload))[0][1] == status
+
+
+@given(st.sampled_from([0, 240, 244, 248, 252, 256, 504, 508, 1020]), st.integers(0, 2), draws)
+def test_cobs_agrees_with_the_library_about_long_runs(length, zeros, draw):
+    payload = draw.integers(1, 256, length, np.uint8)
+    payload[draw.integers(0, length, zeros) if length else []] = 0
+    transport = NativeTransport(TINY.tables)
+    replies(transport, frame(lib.SONDE_REQUEST_HELLO, 0x0101, HELLO))
+    upload = frame(
+        lib.SONDE_REQUEST_UPLOAD, 0x0102, words(0x01010101) + payload.tobytes(), status=1
+    )
+    assert replies(transport, upload)[0][1] == lib.SONDE_NO_MEMORY
+
+
+@given(draws, st.sampled_from(["bank", "dft"]))
+def test_an_upload_with_any_size_changed_is_refused(draw, engine):
+    upload = np.frombuffer(pack(spectrum_tables(40, [1, 2], [0, 2], 99, engine)), "<u4").copy()
+    sizes = [1, 3, 5, 6] if engine == "bank" else [1, 3, 5, 6, 8, 9]
+    at = draw.choice(sizes)
+    upload[at] = 1 - upload[at] if upload[at] < 2 else draw.choice([0, 1000, 2**31, 2**32 - 1])
+    link = Device(Link(NativeTransport(TINY.tables))).link
+    link.call(lib.SONDE_REQUEST_UPLOAD, words(0) + upload.tobytes())
+    with pytest.raises(KernelError, match="BAD_TABLE"):
+        link.call(lib.SONDE_REQUEST_OPEN, words(lib.SONDE_JOB_SPECTRUM, 2, upload.nbytes))
+
+
+def test_another_profile_is_named_before_any_current_flows():
+    device = Device(Link(NativeTransport(replace(TINY.tables, hash=1))))
+    with pytest.raises(DeviceError, match="another profile"):
+        device.diagnose(TINY.tables, rig())

@@ -1,0 +1,55 @@
+from fractions import Fraction
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cellsonde._abi import ffi, lib
+from cellsonde.reference import real
+
+integers = st.integers(-(2**63) + 1, 2**63 - 1) | st.sampled_from(
+    [1, 2**31 - 1, 2**32 - 1, 2**62 - 1]
+)
+reals = st.builds(real.make, integers, st.integers(-100, 100))
+
+
+def pair(value):
+    return value.mantissa, value.exponent
+
+
+def exact(value):
+    return value[0] * Fraction(2) ** value[1]
+
+
+def near(value, truth):
+    return abs(exact(value) - truth) <= abs(truth) / 2**30
+
+
+@given(integers, st.integers(-100, 100))
+def test_make_rounds_to_31_bits(value, exponent):
+    made = pair(lib.sonde_real_make(value, exponent))
+    assert made == real.make(value, exponent)
+    assert near(made, exact((value, exponent)))
+    assert made == (0, 0) or 2**30 <= abs(made[0]) < 2**31
+
+
+@given(reals, reals)
+def test_arithmetic_is_within_its_bound(a, b):
+    assert pair(lib.sonde_real_mul(a, b)) == real.mul(a, b)
+    assert near(real.mul(a, b), exact(a) * exact(b))
+    assert near(real.add(a, b), exact(a) + exact(b))
+    assert near(real.div(a, b), exact(a) / exact(b)) if b[0] else real.div(a, b) == real.ABSENT
+    if a[0] >= 0:
+        assert abs(exact(real.sqrt(a)) ** 2 - exact(a)) <= exact(a) / 2**29
+
+
+@given(reals, st.integers(-120, 120))
+def test_to_fixed_rounds_or_refuses(value, bits):
+    fixed, truth = ffi.new("int32_t *"), exact(value) * Fraction(2) ** bits
+    status = lib.sonde_real_to_fixed(value, bits, fixed)
+    assert status == (lib.SONDE_OK if abs(truth) < 2**31 else lib.SONDE_OUT_OF_RANGE)
+    assert status or abs(fixed[0] - truth) <= 0.5
+
+
+def test_an_absent_value_never_becomes_a_number():
+    assert pair(lib.sonde_real_mul(real.ABSENT, real.ZERO)) == (0, lib.SONDE_ABSENT)
+    assert lib.sonde_real_to_fixed(real.ABSENT, 0, ffi.new("int32_t *")) == lib.SONDE_NOT_READY

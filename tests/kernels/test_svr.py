@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.svm import SVR
+
+from cellsonde._abi import fields, flag_names, lib, to_real
+from cellsonde.analysis.proof_cases import random_model
+from cellsonde.tables.svr import svr_tables
+from tests.signals import agreed, draws, values
+
+
+def predict(model, scaled):
+    raw = scaled * np.array([f.scale for f in model.features]) + [f.mean for f in model.features]
+    rows = np.array([[to_real(value) for value in row] for row in raw], np.int32)
+    return fields(agreed("svr", svr_tables(model), rows), "sonde_estimate")
+
+
+@given(
+    st.sampled_from(["rbf", "linear"]),
+    st.integers(1, lib.SONDE_SVR_MAX_FEATURES),
+    st.sampled_from([1, 2, 7, 64, lib.SONDE_SVR_MAX_VECTORS]),
+    draws,
+)
+def test_equals_its_twin_and_is_near_float(kernel, features, vectors, draw):
+    model = random_model(draw, kernel, features, vectors)
+    points = np.array(model.vectors)
+    scaled = np.vstack([draw.uniform(-3, 3, (4, features)), np.full(features, 2.999), points[0]])
+    if kernel == "rbf":
+        terms = np.exp(-model.gamma * ((scaled[:, None] - points) ** 2).sum(axis=2))
+        size = np.abs(model.weights).sum()
+    else:
+        terms = scaled @ points.T
+        size = 3 * np.abs(model.weights @ points).sum()
+    estimates = predict(model, scaled)
+    exact = terms @ model.weights + model.bias
+    np.testing.assert_allclose(values(estimates["value"]), exact, atol=2e-4 * size + 1e-6, rtol=0)
+    assert not estimates["flags"].any()
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "linear"])
+def test_agrees_with_scikit_learn(kernel):
+    draw = np.random.default_rng(0)
+    x = draw.uniform(-2, 2, (200, 8))
+    fitted = SVR(kernel=kernel, C=30, gamma=0.1).fit(
+        x, 85 + 6 * np.sin(x[:, 0]) + x[:, 1] * x[:, 2]
+    )
+    parts = {"vectors": fitted.support_vectors_.tolist(), "weights": fitted.dual_coef_[0].tolist()}
+    model = random_model(draw, kernel, 8, 1).model_copy(
+        update={"gamma": 0.1, "bias": fitted.intercept_[0], **parts}
+    )
+    np.testing.assert_allclose(values(predict(model, x)["value"]), fitted.predict(x), atol=0.01)
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "linear"])
+def test_input_outside_the_training_range_is_flagged_and_far_outside_has_no_value(kernel):
+    model = random_model(np.random.default_rng(0), kernel, 3, 5)
+    scaled = np.zeros((6, 3))
+    scaled[:, 1] = 2.99, 3.01, -3.01, 50, -1e30, np.nan
+    estimates = predict(model, scaled)
+    names = [flag_names(flags) for flags in estimates["flags"]]
+    assert names == [()] + [("out_of_domain",)] * 4 + [("missing_feature",)]
+    assert np.isnan(values(estimates["value"])).tolist() == [False] * 3 + [True] * 3

@@ -1,0 +1,55 @@
+"""Test inputs, and the comparison of the C with its twin."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from cellsonde import kernels, reference
+from cellsonde._abi import lib
+from cellsonde._errors import KernelError
+
+LOW, HIGH = lib.SONDE_SAMPLE_MIN, lib.SONDE_SAMPLE_MAX
+SHAPES = ("noise", "rails", "lowest", "square", "sine", "lsb")
+draws = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+def samples(draw, shape, count, channels, cycles=1):
+    """`square` is the input that takes a bin, and every stage before it, nearest to overflow."""
+    angle = 2 * np.pi * cycles * np.arange(count)[:, None] / count + draw.uniform(0, 7, channels)
+    size = count, channels
+    return {
+        "noise": lambda: draw.integers(LOW, HIGH + 1, size),
+        "rails": lambda: draw.choice([LOW, HIGH], size),
+        "lowest": lambda: np.full(size, LOW),
+        "square": lambda: np.where(np.cos(angle) > 0, HIGH, LOW),
+        "sine": lambda: np.rint(HIGH * np.cos(angle)),
+        "lsb": lambda: draw.integers(-1, 2, size),
+    }[shape]().astype(np.int32)
+
+
+def agreed(function, *arguments):
+    """The result of the C kernel, after checking that the twin gives the same words."""
+    ours, twins = getattr(kernels, function)(*arguments), getattr(reference, function)(*arguments)
+    for own, twin in zip(ours, twins, strict=True) if isinstance(ours, tuple) else [(ours, twins)]:
+        np.testing.assert_array_equal(own, twin, strict=True)
+    return ours
+
+
+def refusal(function, *arguments):
+    """The status with which both refuse."""
+    statuses = []
+    for side in (kernels, reference):
+        try:
+            getattr(side, function)(*arguments)
+        except KernelError as error:
+            statuses.append(error.status)
+    assert len(statuses) == 2
+    assert statuses[0] == statuses[1]
+    return statuses[0]
+
+
+def values(reals):
+    """An array of sonde_real as floats, with NaN for an absent value."""
+    exponents = reals["exponent"]
+    return np.where(
+        exponents == lib.SONDE_ABSENT, np.nan, np.ldexp(1.0 * reals["mantissa"], exponents)
+    )

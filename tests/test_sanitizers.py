@@ -1,0 +1,50 @@
+"""Runs the tests of the C again, on a binding built with ASan and UBSan."""
+
+import os
+import runpy
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+
+SUITES = ["tests/kernels", "tests/device/test_firmware.py"]
+
+
+@pytest.mark.parametrize("narrow", [0, 1], ids=["64-bit products", "Cortex-M0 products"])
+def test_the_same_vectors_pass_under_sanitizers(narrow, tmp_path, pytestconfig, monkeypatch):
+    monkeypatch.chdir(pytestconfig.rootpath)
+    recipe = runpy.run_path("pyhost/binding.py")
+    recipe["builder"].emit_c_code(str(tmp_path / "binding.c"))
+    binding = tmp_path / "_sonde.so"
+    command = ["gcc", "-std=c11", "-O1", "-g", "-shared", "-fPIC", f"-DSONDE_NARROW={narrow}"]
+    command += ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    command += [f"-I{folder}" for folder in (*recipe["INCLUDE"], sysconfig.get_path("include"))]
+    sources = recipe["files"]("*.c", recipe["SOURCES"])
+    subprocess.run([*command, tmp_path / "binding.c", *sources, "-o", binding], check=True)
+
+    runtimes = [
+        subprocess.check_output(["gcc", f"-print-file-name={name}"], text=True).strip()
+        for name in ("libasan.so", "libstdc++.so.6")
+    ]
+    environment = os.environ | {
+        "CELLSONDE_TEST_BINDING": str(binding),
+        "LD_PRELOAD": " ".join(runtimes),
+        "ASAN_OPTIONS": "detect_leaks=0",
+    }
+    script = (
+        "import sys, pytest; status = pytest.main(sys.argv[1:]); "
+        "print(sys.modules['cellsonde._sonde'].__file__); sys.exit(status)"
+    )
+    arguments = [
+        sys.executable,
+        "-c",
+        script,
+        "-qx",
+        "--capture=sys",
+        "-pno:cacheprovider",
+        *SUITES,
+    ]
+    result = subprocess.run(arguments, env=environment, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stdout[-3000:] + result.stderr[:3000]
+    assert result.stdout.splitlines()[-1] == str(binding)
