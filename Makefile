@@ -3,7 +3,7 @@ PROFILE ?= m50
 BIN := .venv/bin
 READY := .venv/.binding
 
-C_FILES := $(shell find c_kernels firmware hil -name '*.[ch]')
+C_FILES := $(shell find c_kernels firmware hil -name '*.[ch]' -o -name '*.inc')
 HOST_C := $(wildcard c_kernels/src/*.c firmware/app/*.c firmware/boards/native/*.c)
 INCLUDES := -Ic_kernels/include -Ifirmware/app
 STRICT := -std=c11 -O2 -Wall -Wextra -Wconversion -Wshadow -Wpedantic -Werror
@@ -23,7 +23,7 @@ provide = ($(1)) >/dev/null 2>&1 || { \
 	fi; \
 	($(1)) >/dev/null 2>&1 || { echo "Missing, and could not be installed: $(2)" >&2; false; }; }
 
-.PHONY: help demo test lint format tables models lock cross clean
+.PHONY: help demo test lint format tables bench baseline models lock cross clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
@@ -56,6 +56,13 @@ format: $(READY) ## Format the Python and the C
 
 tables: $(READY) ## Generate the tables of PROFILE into build/tables
 	$(BIN)/cellsonde tables "$(PROFILE)" -o build/tables
+
+bench: $(READY) cross ## Count instructions beside the peers', into build/bench.json
+	@$(call provide,command -v npm,npm)
+	$(BIN)/python -m hil.bench
+
+baseline: $(READY) cross ## Accept the present instruction counts and sizes
+	$(BIN)/python -m hil.bench.baseline
 
 models: $(READY) ## Fit the default SoH models to simulated cells again
 	$(BIN)/python -m cellsonde.soh.default_models

@@ -1,19 +1,20 @@
-/* Every intrinsic and line of assembly in the library, each beside its portable equal.
+/* The library's intrinsics and assembly, each beside its portable equal. Only the FFT passes of
+ * dft_passes_dsp.c stand elsewhere.
  *
  * The library assumes two's complement, with an arithmetic right shift and a narrowing cast that
- * wraps, as gcc, clang, IAR and armcc document. */
+ * wraps, as gcc and clang document. */
 #ifndef SONDE_ARITH_H
 #define SONDE_ARITH_H
 
-#include <stdint.h>
+#include "sonde/transform.h"
 
-#if defined(__GNUC__) && defined(__ARM_FEATURE_DSP) && defined(__arm__)
+#if defined(__GNUC__) && defined(__ARM_FEATURE_DSP) && defined(__thumb2__)
 #define SONDE_DSP 1
 #else
 #define SONDE_DSP 0
 #endif
 
-/* Thumb-1 has only a 32-bit product and no CLZ. Tests set this to run that path on the host. */
+/* Thumb-1 has only a 32-bit product, and no CLZ or division. Tests run that path on the host. */
 #ifndef SONDE_NARROW
 #if defined(__thumb__) && !defined(__thumb2__)
 #define SONDE_NARROW 1
@@ -22,11 +23,34 @@
 #endif
 #endif
 
+/* A hot loop gets a function of its own, and with it all the registers. */
 #if defined(__GNUC__)
 #define SONDE_INLINE static inline __attribute__((always_inline))
+#define SONDE_APART static __attribute__((noinline, unused))
 #else
 #define SONDE_INLINE static inline
+#define SONDE_APART static
 #endif
+
+/* A build for size leaves out the paths that only save time. The bits are the same. */
+#if defined(__OPTIMIZE_SIZE__)
+#define SONDE_FAST 0
+#define SONDE_UNROLL
+#else
+#define SONDE_FAST 1
+#define SONDE_UNROLL _Pragma("GCC unroll 16")
+#endif
+
+/* a + b and a - b, modulo 2^32. An intermediate may wrap as long as the result fits. */
+SONDE_INLINE int32_t add(int32_t a, int32_t b)
+{
+    return (int32_t)((uint32_t)a + (uint32_t)b);
+}
+
+SONDE_INLINE int32_t sub(int32_t a, int32_t b)
+{
+    return (int32_t)((uint32_t)a - (uint32_t)b);
+}
 
 /* Number of significant bits; 0 for 0. */
 static inline uint32_t bit_length(uint32_t value)
@@ -35,6 +59,7 @@ static inline uint32_t bit_length(uint32_t value)
     return value ? 32u - (uint32_t)__builtin_clz(value) : 0u;
 #else
     uint32_t bits = 0;
+    SONDE_UNROLL
     for (uint32_t step = 16; step; step >>= 1) {
         if (value >> step) {
             value >>= step;
@@ -45,33 +70,105 @@ static inline uint32_t bit_length(uint32_t value)
 #endif
 }
 
-/* sum + a b (SMLAL). */
-static inline int64_t mac_wide(int64_t sum, int32_t a, int32_t b)
+/* a 2^31 / b, rounded down, for a and b from 2^30 to 2^31. */
+static inline uint32_t divide_fractions(uint32_t a, uint32_t b)
 {
 #if SONDE_NARROW
-    int32_t a_low = a & 0xffff, a_high = a >> 16, b_low = b & 0xffff, b_high = b >> 16;
-    uint32_t low = (uint32_t)a_low * (uint32_t)b_low;
-    int32_t first = a_high * b_low + (int32_t)(low >> 16);
-    int32_t second = a_low * b_high + (first & 0xffff);
-    int32_t high = a_high * b_high + (first >> 16) + (second >> 16);
-    return sum + (int64_t)((uint64_t)(uint32_t)high << 32 | (uint32_t)a * (uint32_t)b);
+    uint32_t quotient = 0;
+    for (uint32_t bit = 1u << 31; bit; bit >>= 1, a <<= 1) {
+        if (a >= b) {
+            a -= b;
+            quotient |= bit;
+        }
+    }
+    return quotient;
 #else
-    return sum + (int64_t)a * b;
+    return (uint32_t)(((uint64_t)a << 31) / b);
 #endif
 }
 
-/* a b / 2^32, rounded (SMMULR). */
-static inline int32_t mul_high(int32_t a, int32_t b)
+#if SONDE_NARROW
+/* high + middle / 2^16, rounded. */
+SONDE_INLINE int32_t add_rounded(int32_t high, int32_t middle)
+{
+#if defined(__GNUC__) && defined(__thumb__)
+    __asm__(".syntax unified\nasrs %1, %1, #16\nadcs %0, %1" : "+l"(high), "+l"(middle) : : "cc");
+    return high;
+#else
+    return add(high, ((middle >> 15) + 1) >> 1);
+#endif
+}
+
+/* Signed halves keep the sum of the middle products within one word. */
+SONDE_INLINE int32_t narrow_mul_high(int32_t a, int32_t b)
+{
+    int32_t a_low = (int16_t)a, a_high = sub(a, a_low) >> 16;
+    int32_t b_low = (int16_t)b, b_high = ((b >> 15) + 1) >> 1;
+#if defined(__GNUC__) && defined(__thumb__)
+    /* Hide a constant, which gcc would multiply by in a dozen shifts and adds. */
+    if (__builtin_constant_p(b)) {
+        __asm__("" : "+r"(b_low), "+r"(b_high));
+    }
+#endif
+    return add_rounded(a_high * b_high,
+                       add((a_low * b_low >> 16) + a_high * b_low, a_low * b_high));
+}
+
+/* Adds the product of *a and *b, in limbs of 13 bits, to three sums, and advances both. */
+SONDE_INLINE void mac_limbs(int32_t sums[3], const int32_t **a, const int32_t **b)
+{
+#if defined(__GNUC__) && defined(__thumb__) && defined(__OPTIMIZE__) && SONDE_FAST
+    int32_t a_high, a_low, b_high, b_low, copy;
+    __asm__(
+        ".syntax unified\n"
+        "ldm %[a]!, {%[ah]}\n  lsls %[al], %[ah], #19\n  lsrs %[al], #19\n  asrs %[ah], #13\n"
+        "ldm %[b]!, {%[bh]}\n  lsls %[bl], %[bh], #19\n  lsrs %[bl], #19\n  asrs %[bh], #13\n"
+        "movs %[copy], %[al]\n  muls %[copy], %[bl]\n  add %[low], %[copy]\n"
+        "muls %[al], %[bh]\n  add %[middle], %[al]\n  muls %[bl], %[ah]\n  add %[middle], %[bl]\n"
+        "muls %[ah], %[bh]\n  add %[high], %[ah]"
+        : [low] "+h"(sums[0]), [middle] "+h"(sums[1]), [high] "+h"(sums[2]), [a] "+l"(*a),
+          [b] "+l"(*b), [ah] "=&l"(a_high), [al] "=&l"(a_low), [bh] "=&l"(b_high),
+          [bl] "=&l"(b_low), [copy] "=&l"(copy)
+        :
+        : "cc", "memory");
+#else
+    int32_t a_high = **a >> 13, a_low = *(*a)++ & 0x1fff, b_high = **b >> 13,
+            b_low = *(*b)++ & 0x1fff;
+    sums[0] += a_low * b_low;
+    sums[1] = add(sums[1], add(a_high * b_low, a_low * b_high));
+    sums[2] = add(sums[2], a_high * b_high);
+#endif
+}
+
+/* In arith.c. */
+int32_t sonde_mul_high(int32_t a, int32_t b);
+int64_t sonde_mac_wide(int64_t sum, int32_t a, int32_t b);
+#endif
+
+/* sum + a dot product: of 1 to 32 values within 2^23 of zero, or of those of dot_taps. */
+int64_t sonde_dot(int64_t sum, const int32_t *a, const int32_t *b, uint32_t count);
+
+/* sum + a b (SMLAL). */
+SONDE_INLINE int64_t mac_wide(int64_t sum, int32_t a, int32_t b)
+{
+#if SONDE_NARROW
+    return sonde_mac_wide(sum, a, b);
+#else
+    return (int64_t)((uint64_t)sum + (uint64_t)((int64_t)a * b));
+#endif
+}
+
+/* a b / 2^32, rounded (SMMULR), for |a| < 2^31 - 2^17. */
+SONDE_INLINE int32_t mul_high(int32_t a, int32_t b)
 {
 #if SONDE_DSP
     int32_t result;
     __asm__("smmulr %0, %1, %2" : "=r"(result) : "r"(a), "r"(b));
     return result;
+#elif SONDE_NARROW && !SONDE_FAST
+    return sonde_mul_high(a, b);
 #elif SONDE_NARROW
-    int32_t a_low = a & 0xffff, a_high = a >> 16, b_low = b & 0xffff, b_high = b >> 16;
-    int32_t first = a_high * b_low + (int32_t)((uint32_t)a_low * (uint32_t)b_low >> 16) + 0x8000;
-    int32_t second = a_low * b_high + (first & 0xffff);
-    return a_high * b_high + (first >> 16) + (second >> 16);
+    return narrow_mul_high(a, b);
 #else
     return (int32_t)(((int64_t)a * b + 0x80000000) >> 32);
 #endif
@@ -85,7 +182,7 @@ SONDE_INLINE int32_t mac_high(int32_t sum, int32_t a, int32_t b)
     __asm__("smmlar %0, %1, %2, %3" : "=r"(result) : "r"(a), "r"(b), "r"(sum));
     return result;
 #else
-    return sum + mul_high(a, b);
+    return add(sum, mul_high(a, b));
 #endif
 }
 
@@ -97,7 +194,7 @@ SONDE_INLINE int32_t msub_high(int32_t sum, int32_t a, int32_t b)
     __asm__("smmlsr %0, %1, %2, %3" : "=r"(result) : "r"(a), "r"(b), "r"(sum));
     return result;
 #else
-    return sum + mul_high(a, -b);
+    return add(sum, mul_high(a, sub(0, b)));
 #endif
 }
 
@@ -109,14 +206,52 @@ SONDE_INLINE int32_t mac_pairs(int32_t sum, uint32_t a, uint32_t b)
     __asm__("smlad %0, %1, %2, %3" : "=r"(result) : "r"(a), "r"(b), "r"(sum));
     return result;
 #else
-    return sum + (int16_t)a * (int16_t)b + ((int32_t)a >> 16) * ((int32_t)b >> 16);
+    return add(add(sum, (int16_t)a * (int16_t)b), ((int32_t)a >> 16) * ((int32_t)b >> 16));
 #endif
 }
 
-/* value / 2^bits, rounded; bits is at least 1. */
-SONDE_INLINE int64_t round_shift(int64_t value, uint32_t bits)
+/* Both words at once (LDRD, STRD), which gcc does not find by itself. */
+SONDE_INLINE sonde_phasor load(const sonde_phasor *from)
 {
-    return (value + ((int64_t)1 << (bits - 1))) >> bits;
+#if SONDE_DSP
+    sonde_phasor value;
+    __asm__("ldrd %0, %1, %2" : "=r"(value.re), "=r"(value.im) : "Uv"(*from));
+    return value;
+#else
+    return (sonde_phasor){from->re, from->im};
+#endif
+}
+
+SONDE_INLINE void store(sonde_phasor *to, sonde_phasor value)
+{
+#if SONDE_DSP
+    __asm__("strd %1, %2, %0" : "=Uv"(*to) : "r"(value.re), "r"(value.im));
+#else
+    to->re = value.re;
+    to->im = value.im;
+#endif
+}
+
+/* sum + the dot product of SONDE_BANK_TAPS values, whose sizes sum to at most 2^28, and as many
+ * taps within 2^26. */
+SONDE_INLINE int64_t dot_taps(int64_t sum, const int32_t *values, const int32_t *taps)
+{
+#if SONDE_DSP && defined(__OPTIMIZE__)
+    __asm__(".rept %c3\n"
+            "ldm %1!, {r2, r3, r4, r5}\n"
+            "ldm %2!, {r6, r8, r10, r12}\n"
+            "smlal %Q0, %R0, r2, r6\n"
+            "smlal %Q0, %R0, r3, r8\n"
+            "smlal %Q0, %R0, r4, r10\n"
+            "smlal %Q0, %R0, r5, r12\n"
+            ".endr"
+            : "+r"(sum), "+r"(values), "+r"(taps)
+            : "i"(SONDE_BANK_TAPS / 4)
+            : "r2", "r3", "r4", "r5", "r6", "r8", "r10", "r12", "memory");
+    return sum;
+#else
+    return sonde_dot(sum, values, taps, SONDE_BANK_TAPS);
+#endif
 }
 
 #endif

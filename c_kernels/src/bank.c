@@ -5,36 +5,42 @@
  * against each line's taps, and turned to its place in the period by an exact integer angle.
  * Nothing feeds back, so every bin has the same error.
  *
- * Scaling: a block's sum is at most 2^28 counts, kept in Q2. A period's is at most 2^39, in Q16. */
+ * Scaling: a block's sum is exact, at most 2^28 counts, and is then rounded to Q2. A period's is at
+ * most 2^39, in Q1. */
 #include <string.h>
 
-#include "arith.h"
 #include "engines.h"
+#include "phasor.h"
+#include "real_math.h"
 
 #define BLOCK (2u * SONDE_BANK_TAPS)
-#define BLOCK_BITS 2
-#define SUM_BITS 16
+#define DROP 24 /* from the taps' Q26 to Q2 */
 
 typedef struct {
     int64_t re, im;
 } line_sum;
 
-/* Work memory: sums[lines][channels], pairs[channels][SONDE_BANK_TAPS], angles[lines]. */
-static sonde_phasor *pairs_of(const sonde_transform *transform)
+typedef struct {
+    sonde_phasor place; /* Q31, at the centre of the block */
+    uint32_t angle;     /* of the next block */
+} line_phase;
+
+/* Work memory: sums[channels][lines], frames[BLOCK], phases[lines]. */
+static int32_t *frames_of(const sonde_transform *transform)
 {
     line_sum *sums = transform->memory;
     return (void *)(sums + transform->tables->lines * transform->channels);
 }
 
-static uint32_t *angles_of(const sonde_transform *transform)
+static line_phase *phases_of(const sonde_transform *transform)
 {
-    return (void *)(pairs_of(transform) + transform->channels * SONDE_BANK_TAPS);
+    return (void *)(frames_of(transform) + transform->channels * BLOCK);
 }
 
 size_t sonde_bank_bytes(const sonde_transform_tables *tables, uint32_t channels)
 {
     return channels * (tables->lines * sizeof(line_sum) + BLOCK * sizeof(int32_t)) +
-           tables->lines * sizeof(uint32_t);
+           tables->lines * sizeof(line_phase);
 }
 
 bool sonde_bank_valid(const sonde_transform_tables *tables)
@@ -52,100 +58,125 @@ bool sonde_bank_valid(const sonde_transform_tables *tables)
     return true;
 }
 
-SONDE_INLINE line_sum product(sonde_phasor a, sonde_phasor b, uint32_t drop)
+SONDE_APART void advance(line_phase *phase, const sonde_transform_tables *tables)
 {
-    int64_t half = (int64_t)1 << (drop - 1);
-    return (line_sum){mac_wide(mac_wide(half, a.re, b.re), a.im, -b.im) >> drop,
-                      mac_wide(mac_wide(half, a.re, b.im), a.im, b.re) >> drop};
+    const sonde_phasor *coarse = tables->bank->coarse, *fine = tables->bank->fine;
+    const sonde_bank_line *line = tables->bank->lines, *end = line + tables->lines;
+    uint32_t bits = tables->bank->fine_bits, mask = (1u << bits) - 1u,
+             whole_turn = 2 * tables->period;
+    do {
+        uint32_t angle = phase->angle, next = angle + line->step;
+        sonde_phasor near = load(coarse + (angle >> bits));
+        store(&phase->place, add_turned(near, load(fine + (angle & mask)), near));
+        phase++->angle = next >= whole_turn ? next - whole_turn : next;
+    } while (++line < end);
 }
 
-static sonde_phasor block_sum(const sonde_phasor *pairs, const sonde_phasor *taps)
+/* A period too short to fill a block's sum has its samples scaled up by 2^this. */
+static uint32_t spare_bits(uint32_t period)
 {
-    int64_t re = 0, im = 0;
+    return period < BLOCK ? 5 - bit_length(period - 1) : 0;
+}
+
+/* The sums, and then the differences, of the samples that mirror each other about the centre. */
+SONDE_APART void fold(int32_t *folded, const int32_t *after, uint32_t channels)
+{
+    const int32_t *before = after;
+    SONDE_UNROLL
     for (uint32_t tap = 0; tap < SONDE_BANK_TAPS; tap++) {
-        re = mac_wide(re, pairs[tap].re, taps[tap].re);
-        im = mac_wide(im, pairs[tap].im, taps[tap].im);
+        int32_t later = after[tap * channels], earlier = *(before -= channels);
+        folded[tap] = later + earlier;
+        folded[SONDE_BANK_TAPS + tap] = later - earlier;
     }
-    return (sonde_phasor){(int32_t)round_shift(re, SONDE_TAP_BITS - BLOCK_BITS),
-                          (int32_t)round_shift(im, SONDE_TAP_BITS - BLOCK_BITS)};
 }
 
-static void add_block(const sonde_transform *transform)
+SONDE_INLINE int32_t block_sum(const int32_t *folded, const int32_t *taps)
 {
-    const sonde_bank_tables *bank = transform->tables->bank;
-    const sonde_phasor *pairs = pairs_of(transform);
-    uint32_t *angles = angles_of(transform), turn = 2 * transform->tables->period;
-    line_sum *sum = transform->memory;
-    for (uint32_t line = 0; line < transform->tables->lines; line++) {
-        uint32_t angle = angles[line], next = angle + bank->lines[line].step;
-        angles[line] = next >= turn ? next - turn : next;
-        line_sum point =
-            product(bank->coarse[angle >> bank->fine_bits],
-                    bank->fine[angle & ((1u << bank->fine_bits) - 1u)], SONDE_TWIDDLE_BITS);
-        sonde_phasor place = {(int32_t)point.re, (int32_t)point.im};
-        for (uint32_t channel = 0; channel < transform->channels; channel++, sum++) {
-            sonde_phasor block =
-                block_sum(pairs + channel * SONDE_BANK_TAPS, bank->lines[line].taps);
-            line_sum placed = product(block, place, SONDE_TWIDDLE_BITS + BLOCK_BITS - SUM_BITS);
-            sum->re += placed.re;
-            sum->im += placed.im;
-        }
-    }
+    return (int32_t)(dot_taps(1 << (DROP - 1), folded, taps) >> DROP);
 }
 
-static void restart(const sonde_transform *transform)
+SONDE_APART void add_channel(line_sum *sum, const int32_t *folded, const line_phase *phase,
+                             const sonde_transform_tables *tables)
+{
+    const sonde_bank_line *line = tables->bank->lines, *end = line + tables->lines;
+    do {
+        sonde_phasor block = {block_sum(folded, line->re),
+                              block_sum(folded + SONDE_BANK_TAPS, line->im)};
+        block = turn(block, load(&phase++->place));
+        sum->re += block.re;
+        sum++->im += block.im;
+    } while (++line < end);
+}
+
+static void add_block(const sonde_transform *transform, uint32_t filled, bool first)
 {
     const sonde_transform_tables *tables = transform->tables;
-    uint32_t *angles = angles_of(transform);
-    memset(transform->memory, 0, tables->lines * transform->channels * sizeof(line_sum));
-    for (uint32_t line = 0; line < tables->lines; line++) {
-        angles[line] = tables->bank->lines[line].angle;
+    uint32_t channels = transform->channels;
+    int32_t *frames = frames_of(transform);
+    line_phase *phases = phases_of(transform);
+    line_sum *sums = transform->memory;
+    if (first) {
+        memset(sums, 0, tables->lines * channels * sizeof(line_sum));
+        for (uint32_t line = 0; line < tables->lines; line++) {
+            phases[line].angle = tables->bank->lines[line].angle;
+        }
+    }
+    if (filled < BLOCK) {
+        int32_t gain = 1 << spare_bits(tables->period);
+        for (uint32_t i = 0; i < BLOCK * channels; i++) {
+            frames[i] = i < filled * channels ? frames[i] * gain : 0;
+        }
+    }
+    advance(phases, tables);
+    for (uint32_t channel = 0; channel < channels; channel++, sums += tables->lines) {
+        int32_t folded[BLOCK];
+        fold(folded, frames + SONDE_BANK_TAPS * channels + channel, channels);
+        add_channel(sums, folded, phases, tables);
     }
 }
 
-void sonde_bank_add(const sonde_transform *transform, const int32_t *frames, uint32_t count)
+void sonde_bank_add(sonde_transform *transform, const int32_t *frames, uint32_t count)
 {
     uint32_t channels = transform->channels, period = transform->tables->period;
-    sonde_phasor *pairs = pairs_of(transform);
-    if (transform->position == 0) {
-        restart(transform);
-    }
-    /* A pair holds the sum and the difference of the two samples that mirror each other. */
-    for (uint32_t n = transform->position, end = n + count; n < end; n++) {
+    uint32_t n = transform->position, left;
+    do {
         uint32_t slot = n % BLOCK;
-        if (slot == 0 && period - n < SONDE_BANK_TAPS) {
-            memset(pairs, 0, channels * BLOCK * sizeof(int32_t));
+        left = BLOCK - slot < period - n ? BLOCK - slot : period - n;
+        uint32_t part = left < count ? left : count;
+        int32_t *next = frames_of(transform) + slot * channels;
+        for (const int32_t *end = frames + part * channels; frames < end;) {
+            *next++ = *frames++;
         }
-        for (uint32_t channel = 0; channel < channels; channel++) {
-            sonde_phasor *own = pairs + channel * SONDE_BANK_TAPS;
-            int32_t sample = *frames++;
-            if (slot < SONDE_BANK_TAPS) {
-                own[SONDE_BANK_TAPS - 1 - slot] = (sonde_phasor){sample, -sample};
-            } else {
-                own[slot - SONDE_BANK_TAPS].re += sample;
-                own[slot - SONDE_BANK_TAPS].im += sample;
-            }
+        transform->next = next;
+        count -= part;
+        n += part;
+        left -= part;
+        if (left == 0) {
+            add_block(transform, slot + part, n <= BLOCK);
         }
-        if (slot == BLOCK - 1 || n == period - 1) {
-            add_block(transform);
-        }
-    }
+    } while (count);
+    transform->room = left ? left - 1 : 0;
 }
 
-/* Rounds half away from zero. */
-static int32_t divide(int64_t sum, uint32_t divisor)
+static int32_t amplitude(int64_t sum, real divisor)
 {
-    uint64_t size = sum < 0 ? 0u - (uint64_t)sum : (uint64_t)sum;
-    int32_t quotient = (int32_t)((size + divisor / 2) / divisor);
-    return sum < 0 ? -quotient : quotient;
+    sonde_real mean;
+    int32_t fixed = 0;
+    real_store(&mean, sonde_real_div(sonde_real_of(sum), divisor));
+    (void)sonde_real_to_fixed(mean, SONDE_LINE_BITS, &fixed);
+    return fixed;
 }
 
-sonde_phasor sonde_bank_read(const sonde_transform *transform, uint32_t channel, uint32_t line)
+void sonde_bank_read(const sonde_transform *transform, uint32_t channel, uint32_t first,
+                     uint32_t count, sonde_phasor *lines)
 {
     const sonde_transform_tables *tables = transform->tables;
-    const line_sum *sum =
-        (const line_sum *)transform->memory + line * transform->channels + channel;
-    uint32_t divisor = tables->period << (SUM_BITS - SONDE_LINE_BITS - 1);
-    divisor <<= bin_is_real(tables->bins[line], tables->period);
-    return (sonde_phasor){divide(sum->re, divisor), divide(sum->im, divisor)};
+    for (uint32_t line = first; line < first + count; line++, lines++) {
+        const line_sum *sum = (const line_sum *)transform->memory + channel * tables->lines + line;
+        /* Bin 0 and bin period / 2 have no mirror image to add to their amplitude. */
+        bool alone = tables->bins[line] == 0 || 2u * tables->bins[line] == tables->period;
+        real divisor = sonde_real_of(tables->period << (spare_bits(tables->period) + alone));
+        lines->re = amplitude(sum->re, divisor);
+        lines->im = amplitude(sum->im, divisor);
+    }
 }

@@ -8,18 +8,14 @@
 
 bool sonde_bank_valid(const sonde_transform_tables *tables);
 size_t sonde_bank_bytes(const sonde_transform_tables *tables, uint32_t channels);
-void sonde_bank_add(const sonde_transform *transform, const int32_t *frames, uint32_t count);
-sonde_phasor sonde_bank_read(const sonde_transform *transform, uint32_t channel, uint32_t line);
+void sonde_bank_add(sonde_transform *transform, const int32_t *frames, uint32_t count);
+void sonde_bank_read(const sonde_transform *transform, uint32_t channel, uint32_t first,
+                     uint32_t count, sonde_phasor *lines);
 
 bool sonde_dft_valid(const sonde_transform_tables *tables);
 size_t sonde_dft_bytes(const sonde_transform_tables *tables, uint32_t channels);
 void sonde_dft_add(const sonde_transform *transform, const int32_t *frames, uint32_t count);
-sonde_phasor sonde_dft_read(const sonde_transform *transform, uint32_t channel, uint32_t line);
-
-/* Bin 0 and bin period / 2 have no mirror image to add to their amplitude. */
-static inline bool bin_is_real(uint32_t bin, uint32_t period)
-{
-    return bin == 0 || 2 * bin == period;
-}
+void sonde_dft_read(const sonde_transform *transform, uint32_t channel, uint32_t first,
+                    uint32_t count, sonde_phasor *lines);
 
 #endif

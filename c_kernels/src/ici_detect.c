@@ -6,7 +6,8 @@
 #include "sonde/ici.h"
 
 #define BUCKET_LIMIT 65535u
-#define LOAD_US_LIMIT 0x7fffffffu
+#define AGE_LIMIT 0x7fffffffu
+#define RUN 32u /* points summed at once */
 
 enum { PHASE_NEW, PHASE_IDLE, PHASE_LOAD, PHASE_REST };
 
@@ -17,7 +18,8 @@ sonde_status sonde_ici_init(sonde_ici *ici, const sonde_ici_tables *tables, uint
     }
     if (!tables->roots || tables->window_start_us >= tables->window_end_us ||
         tables->window_end_us > SONDE_ICI_MAX_US || tables->average_us > SONDE_ICI_MAX_US ||
-        tables->rest_current < 0 || tables->clip < 1) {
+        (uint32_t)tables->rest_current > SONDE_SAMPLE_MAX ||
+        (uint32_t)tables->clip - 1 >= SONDE_SAMPLE_MAX) {
         return SONDE_BAD_TABLE;
     }
     memset(ici, 0, offsetof(sonde_ici, cell) + cells * sizeof(sonde_ici_cell));
@@ -26,124 +28,198 @@ sonde_status sonde_ici_init(sonde_ici *ici, const sonde_ici_tables *tables, uint
     return SONDE_OK;
 }
 
-/* Nobody knows when a load will end, so its recent past is kept as a ring of partial sums. */
-static void add_load(sonde_ici *ici, uint32_t time_us, const int32_t *frame)
+/* Counts the latest loaded sample into the load. That waits for the next frame, since the last
+ * sample of a load may have caught the current on its way down. Nobody knows when a load will end,
+ * so its recent past is kept as a ring of partial sums. */
+static void settle(sonde_ici *ici)
 {
-    if (ici->phase == PHASE_LOAD) {
-        uint32_t load_us = ici->load_us + (time_us - ici->now_us);
-        ici->load_us = load_us < LOAD_US_LIMIT ? load_us : LOAD_US_LIMIT;
+    sonde_ici_load *load = &ici->load;
+    int32_t current = load->latest, step = size_of(current - load->settled);
+    uint32_t gap_us = ici->now_us - load->settled_us;
+    if (4 * step > size_of(load->settled) || gap_us >= SONDE_ICI_MAX_US) {
+        load->step = step > size_of(current) ? step : size_of(current);
+        load->after_step = current;
+        load->age_us = 0;
     } else {
-        ici->phase = PHASE_LOAD;
-        ici->filled = ici->load_us = 0;
+        load->age_us = load->age_us + gap_us < AGE_LIMIT ? load->age_us + gap_us : AGE_LIMIT;
     }
-    sonde_ici_bucket *bucket = &ici->buckets[ici->head];
-    if (ici->filled == 0 || bucket->count == BUCKET_LIMIT ||
-        time_us - bucket->start_us >= ici->tables->average_us / SONDE_ICI_BUCKETS) {
-        ici->head = (ici->head + 1) % SONDE_ICI_BUCKETS;
-        ici->filled += ici->filled < SONDE_ICI_BUCKETS;
-        bucket = &ici->buckets[ici->head];
-        *bucket = (sonde_ici_bucket){.start_us = time_us};
+    load->settled = current;
+    load->settled_us = ici->now_us;
+    load->gap_us = load->filled ? gap_us : 0;
+    load->clipped |= exceeds(current, ici->tables->clip - 1);
+
+    sonde_ici_bucket *bucket = &load->buckets[load->head];
+    if (load->filled == 0 || bucket->count == BUCKET_LIMIT ||
+        ici->now_us - bucket->start_us >= ici->tables->average_us / SONDE_ICI_BUCKETS) {
+        load->head = (load->head + 1) % SONDE_ICI_BUCKETS;
+        load->filled += load->filled < SONDE_ICI_BUCKETS;
+        bucket = &load->buckets[load->head];
+        bucket->sum = bucket->count = 0;
+        bucket->start_us = ici->now_us;
     }
-    bucket->sum += frame[0];
+    bucket->sum += current;
     bucket->count++;
-    ici->latest_current = frame[0];
-    for (uint32_t cell = 0; cell < ici->cells; cell++) {
-        ici->cell[cell].latest = frame[cell + 1];
-    }
 }
 
-static void average_load(sonde_ici *ici)
+static void add_load(sonde_ici *ici, const int32_t *frame)
 {
-    ici->load_sum = ici->load_count = 0;
-    for (uint32_t age = 0; age < ici->filled; age++) {
-        const sonde_ici_bucket *bucket = &ici->buckets[(ici->head - age) % SONDE_ICI_BUCKETS];
-        if (ici->now_us - bucket->start_us > ici->tables->average_us) {
-            break;
-        }
-        ici->load_sum += bucket->sum;
-        ici->load_count += bucket->count;
+    bool first = ici->phase != PHASE_LOAD;
+    if (first) {
+        ici->phase = PHASE_LOAD;
+        ici->load.filled = ici->load.clipped = 0;
+        ici->load.settled = 0;
+    } else {
+        settle(ici);
+    }
+    ici->load.latest = *frame;
+    for (sonde_ici_cell *cell = ici->cell; cell < ici->cell + ici->cells; cell++) {
+        int32_t *recent = cell->recent, voltage = *++frame;
+        recent[2] = first ? voltage : recent[1];
+        recent[1] = first ? voltage : recent[0];
+        recent[0] = voltage;
     }
 }
 
 static void begin_rest(sonde_ici *ici, uint32_t time_us, uint32_t commanded)
 {
+    sonde_ici_load *load = &ici->load;
+    sonde_ici_rest *rest = &ici->rest;
+    memset(rest, 0, sizeof *rest);
+    rest->commanded = commanded;
+    rest->frame = ici->frames;
+    rest->start_us = time_us;
+    rest->gap_us = time_us - ici->now_us;
+    rest->regular =
+        load->filled && load->gap_us && (ici->now_us - load->settled_us) / 2 <= load->gap_us;
+    if (load->filled && 20 * size_of(load->latest - load->settled) > size_of(load->settled)) {
+        rest->flags = SONDE_FLAG_EDGE_OUTLIER;
+    } else {
+        settle(ici);
+    }
+    rest->clipped = load->clipped;
+    rest->step = load->step;
+    rest->after_step = load->after_step;
+    rest->age_us = load->age_us;
+    rest->settled = load->settled;
+    for (uint32_t age = 0; age < load->filled; age++) {
+        const sonde_ici_bucket *bucket = &load->buckets[(load->head - age) % SONDE_ICI_BUCKETS];
+        if (load->settled_us - bucket->start_us > ici->tables->average_us) {
+            break;
+        }
+        rest->load_sum += bucket->sum;
+        rest->load_count += bucket->count;
+    }
+    for (sonde_ici_cell *cell = ici->cell; cell < ici->cell + ici->cells; cell++) {
+        cell->y = cell->xy = cell->yy = 0;
+        memcpy(cell->edge, cell->recent, sizeof cell->edge);
+    }
     ici->phase = PHASE_REST;
-    ici->commanded = commanded;
-    ici->frame = ici->frames;
-    ici->start_us = time_us;
-    ici->loaded_us = ici->load_us;
-    ici->ready = ici->last_us = ici->points = ici->flags = 0;
-    ici->rest_sum = ici->x = ici->xx = 0;
-    ici->clipped = sample_clips(ici->latest_current, ici->tables->clip);
-    for (uint32_t cell = 0; cell < ici->cells; cell++) {
-        int32_t voltage = ici->cell[cell].latest;
-        ici->cell[cell] = (sonde_ici_cell){.loaded = voltage, .latest = voltage};
-        ici->clipped |= (uint32_t)sample_clips(voltage, ici->tables->clip) << (cell + 1);
-    }
-    average_load(ici);
-    int64_t change = 20 * mac_wide(-ici->load_sum, ici->latest_current, (int32_t)ici->load_count);
-    int64_t size = ici->load_sum < 0 ? -ici->load_sum : ici->load_sum;
-    if (change > size || -change > size) {
-        ici->flags |= SONDE_FLAG_UNSTEADY_LOAD;
-    }
-    if (time_us - ici->now_us > ici->tables->window_end_us) {
-        ici->flags |= SONDE_FLAG_EDGE_GAP;
-    }
 }
 
-static void add_point(sonde_ici *ici, uint32_t elapsed_us, const int32_t *frame)
+/* How many of these frames are plainly further points: on time, at rest and not clipped. */
+SONDE_APART uint32_t plain_points(const sonde_ici *ici, const uint32_t *times_us,
+                                  const int32_t *frames, uint32_t count)
 {
-    if (ici->points == SONDE_ICI_MAX_POINTS) {
-        ici->flags |= SONDE_FLAG_TRUNCATED;
-        return;
+    uint32_t channels = ici->cells + 1, now_us = ici->now_us;
+    uint32_t end_us = ici->rest.start_us + ici->tables->window_end_us, n = 0;
+    for (; n < count && times_us[n] - now_us <= end_us - now_us; n++) {
+        now_us = times_us[n];
     }
-    const sonde_ici_tables *tables = ici->tables;
-    int32_t x = scaled_root(tables->roots, elapsed_us, root_bits(tables->window_end_us));
-    ici->points++;
-    ici->last_us = elapsed_us;
-    ici->rest_sum += frame[0];
-    ici->x += x;
-    ici->xx = mac_wide(ici->xx, x, x);
-    for (uint32_t cell = 0; cell < ici->cells; cell++) {
-        sonde_ici_cell *sums = &ici->cell[cell];
-        int32_t y = frame[cell + 1];
-        sums->y += y;
-        sums->xy = mac_wide(sums->xy, x, y);
-        sums->yy = mac_wide(sums->yy, y, y);
-        if (sample_clips(y, tables->clip)) {
-            ici->clipped |= 2u << cell;
+    int32_t limit = ici->tables->clip - 1;
+    limit = limit < 2 * ici->tables->rest_current ? limit : 2 * ici->tables->rest_current;
+    for (uint32_t channel = 0; channel < channels; channel++, limit = ici->tables->clip - 1) {
+        count = n;
+        for (n = 0; n < count && !exceeds(frames[n * channels + channel], limit); n++) {
         }
+    }
+    return n;
+}
+
+/* Fills x, and returns its sum. The root's scale changes only when the time passes a power of 4. */
+SONDE_APART int32_t take_roots(const sonde_ici *ici, const uint32_t *times_us, uint32_t count,
+                               int32_t *x)
+{
+    const uint16_t *roots = ici->tables->roots;
+    uint32_t start_us = ici->rest.start_us, end_bits = root_bits(ici->tables->window_end_us);
+    const int32_t *end = x + count;
+    int32_t total = 0;
+    for (; x < end && *times_us == start_us; times_us++) {
+        *x++ = 0;
+    }
+    while (x < end) {
+        uint32_t elapsed_us = *times_us - start_us, bits = root_bits(elapsed_us);
+        uint32_t up = 32 - 2 * bits, down = end_bits - bits;
+        do {
+            int32_t root = ((fine_root(roots, elapsed_us << up) >> down) + 1) >> 1;
+            *x++ = root;
+            total += root;
+        } while (x < end && (elapsed_us = *++times_us - start_us) <= UINT32_MAX >> up);
+    }
+    return total;
+}
+
+/* Copies one channel's samples together, and returns their sum. */
+SONDE_APART int32_t gather(int32_t *to, const int32_t *from, uint32_t count, uint32_t stride)
+{
+    int32_t total = 0;
+    for (const int32_t *end = to + count; to < end; from += stride) {
+        total = add(total, *to++ = *from);
+    }
+    return total;
+}
+
+SONDE_APART void add_points(sonde_ici *ici, const uint32_t *times_us, const int32_t *frames,
+                            uint32_t count)
+{
+    sonde_ici_rest *rest = &ici->rest;
+    uint32_t channels = ici->cells + 1;
+    int32_t x[RUN], y[RUN];
+    rest->x += take_roots(ici, times_us, count, x);
+    rest->xx = sonde_dot(rest->xx, x, x, count);
+    rest->current_sum += gather(y, frames, count, channels);
+    rest->points += count;
+    rest->last_us = times_us[count - 1] - rest->start_us;
+    for (sonde_ici_cell *cell = ici->cell; cell < ici->cell + ici->cells; cell++) {
+        cell->y += gather(y, ++frames, count, channels);
+        cell->xy = sonde_dot(cell->xy, x, y, count);
+        cell->yy = sonde_dot(cell->yy, y, y, count);
     }
 }
 
 static sonde_status end_rest(sonde_ici *ici)
 {
     ici->phase = PHASE_IDLE;
-    ici->ready = 1;
+    ici->rest.ready = 1;
     return SONDE_READY;
 }
 
-static sonde_status add_frame(sonde_ici *ici, uint32_t time_us, const int32_t *frame)
+static sonde_status add_frame(sonde_ici *ici, const uint32_t *time_us, const int32_t *frame)
 {
     const sonde_ici_tables *tables = ici->tables;
-    bool loaded = frame[0] > tables->rest_current || frame[0] < -tables->rest_current;
+    sonde_ici_rest *rest = &ici->rest;
+    bool loaded = exceeds(frame[0], tables->rest_current << (ici->phase != PHASE_LOAD));
     sonde_status status = SONDE_OK;
     if (ici->phase == PHASE_LOAD && !loaded) {
-        begin_rest(ici, time_us, 0);
+        begin_rest(ici, *time_us, 0);
     }
     if (ici->phase == PHASE_REST) {
-        uint32_t elapsed_us = time_us - ici->start_us;
-        if (elapsed_us < tables->window_start_us && (ici->commanded || !loaded)) {
+        uint32_t elapsed_us = *time_us - rest->start_us;
+        if (elapsed_us < tables->window_start_us && (rest->commanded || !loaded)) {
             return SONDE_OK;
         }
         if (loaded || elapsed_us > tables->window_end_us) {
             status = end_rest(ici);
+        } else if (rest->points == SONDE_ICI_MAX_POINTS) {
+            rest->flags |= SONDE_FLAG_TRUNCATED;
         } else {
-            add_point(ici, elapsed_us, frame);
+            add_points(ici, time_us, frame, 1);
+            for (uint32_t channel = 0; channel <= ici->cells; channel++) {
+                rest->clipped |= (uint32_t)exceeds(frame[channel], tables->clip - 1) << channel;
+            }
         }
     }
     if (loaded) {
-        add_load(ici, time_us, frame);
+        add_load(ici, frame);
     } else if (ici->phase == PHASE_NEW) {
         ici->phase = PHASE_IDLE;
     }
@@ -162,16 +238,29 @@ sonde_status sonde_ici_add(sonde_ici *ici, const uint32_t *times_us, const int32
         return SONDE_BAD_ARGUMENT;
     }
     sonde_status status = SONDE_OK;
-    uint32_t before = ici->frames;
-    for (; count && status == SONDE_OK; count--, times_us++, frames += ici->cells + 1) {
-        if (!samples_fit(frames, ici->cells + 1)) {
+    uint32_t before = ici->frames, channels = ici->cells + 1;
+    while (count && status == SONDE_OK) {
+        uint32_t run = 0;
+        if (SONDE_FAST && count > 1 && ici->phase == PHASE_REST &&
+            ici->rest.points - 1 < SONDE_ICI_MAX_POINTS - RUN) {
+            run = plain_points(ici, times_us, frames, count < RUN ? count : RUN);
+        }
+        if (run) {
+            add_points(ici, times_us, frames, run);
+        } else if (!sonde_samples_fit(frames, channels)) {
             status = SONDE_OUT_OF_RANGE;
         } else if (runs_backwards(ici, *times_us)) {
             status = SONDE_TIME_REVERSED;
         } else {
-            status = add_frame(ici, *times_us, frames);
-            ici->now_us = *times_us;
-            ici->frames++;
+            status = add_frame(ici, times_us, frames);
+            run = 1;
+        }
+        if (run) {
+            ici->now_us = times_us[run - 1];
+            ici->frames += run;
+            times_us += run;
+            frames += run * channels;
+            count -= run;
         }
     }
     if (taken) {

@@ -1,99 +1,96 @@
 /* Solves the least-squares line from the sums of ici_detect.c.
  *
  * The residual is a small difference of large sums: one count of noise on a full-scale slope
- * cancels 46 bits. So each difference of products is formed exactly, in 128 bits. */
+ * cancels 46 bits. So each difference of products is formed exactly, in 124 bits. */
 #include "ici_root.h"
 #include "real_math.h"
 #include "samples.h"
 #include "sonde/ici.h"
 
-#define ROOT_PI_BY_8 ((sonde_real){1345735808, -31})
+#define ROOT_PI_BY_8 REAL(1345735808, -31)
+#define LEAST_AGE 20 /* of the load, in lengths of the fitted rest */
 
+/* Sums of the products of 31-bit limbs, worth 1, 2^31 and 2^62. Such limbs keep each one signed. */
 typedef struct {
-    int64_t high;
-    uint64_t low;
+    int64_t limbs[3];
 } wide;
 
-/* Operands are within 2^62. */
-static wide wide_product(int64_t a, int64_t b)
+/* Operands are within 2^62. The two lower limbs end between 0 and 2^31. */
+static void add_product(wide *sum, int64_t a, int64_t b)
 {
-    /* Limbs of 31 bits keep every partial product signed. */
-    int32_t a_low = (int32_t)(a & INT32_MAX), a_high = (int32_t)(a >> 31);
-    int32_t b_low = (int32_t)(b & INT32_MAX), b_high = (int32_t)(b >> 31);
-    int64_t low = mac_wide(0, a_low, b_low);
-    int64_t first = mac_wide(low >> 31, a_high, b_low);
-    int64_t second = mac_wide(first & INT32_MAX, a_low, b_high);
-    return (wide){mac_wide((first >> 31) + (second >> 31), a_high, b_high),
-                  (uint64_t)(second & INT32_MAX) << 31 | (uint64_t)(low & INT32_MAX)};
+    int32_t left[] = {(int32_t)(a & INT32_MAX), (int32_t)(a >> 31)};
+    int32_t right[] = {(int32_t)(b & INT32_MAX), (int32_t)(b >> 31)};
+    for (uint32_t part = 0; part < 4; part++) {
+        int64_t *limb = &sum->limbs[(part + 1) / 2];
+        if (left[part / 2] && right[part % 2]) {
+            *limb = mac_wide(*limb, left[part / 2], right[part % 2]);
+        }
+        if (part < 3) {
+            limb[1] += *limb >> 31;
+            *limb &= INT32_MAX;
+        }
+    }
 }
 
-/* a b - c d, as high 2^62 + low with 0 <= low < 2^62. */
-static wide cross(int64_t a, int64_t b, int64_t c, int64_t d)
+/* a b - c d, as high 2^62 + the value returned. */
+static int64_t cross(int64_t a, int64_t b, int64_t c, int64_t d, int64_t *high)
 {
-    wide left = wide_product(a, b), right = wide_product(c, d);
-    int64_t low = (int64_t)left.low - (int64_t)right.low;
-    return (wide){left.high - right.high + (low >> 62), (uint64_t)low << 2 >> 2};
+    wide sum;
+    sum.limbs[0] = sum.limbs[1] = sum.limbs[2] = 0;
+    add_product(&sum, a, b);
+    add_product(&sum, -c, d);
+    *high = sum.limbs[2];
+    return sum.limbs[1] << 31 | sum.limbs[0];
 }
 
-static int64_t narrow(wide value, uint32_t drop)
+/* points^2 times a covariance below 2^46, cut to its top 62 bits. */
+static int64_t moment(uint32_t points, int64_t products, int64_t a, int64_t b)
 {
-    return (int64_t)((uint64_t)value.high << (62 - drop) | value.low >> drop);
+    uint32_t bits = bit_length(points), drop = bits > 8 ? 2 * bits - 16 : 0;
+    int64_t high, low = cross(points, products, a, b, &high);
+    return (int64_t)((uint64_t)high << (62 - drop)) | low >> drop;
 }
 
-/* A sum of squares that rounding took below zero is zero. */
-static sonde_real real_of_square(wide value)
+/* Whether the last loaded voltage jumps by over an eighth of the step, and either toward the rest
+ * or far beyond the trend before it. */
+static bool edge_jumps(const sonde_ici_rest *rest, const sonde_ici_cell *cell)
 {
-    if (value.high < 0) {
-        return REAL_ZERO;
+    int32_t jump = cell->edge[0] - cell->edge[1], trend = cell->edge[1] - cell->edge[2];
+    int64_t step = mac_wide(cell->y, -(int32_t)rest->points, cell->edge[1]);
+    if (step < 0) {
+        step = -step;
+        jump = -jump;
+        trend = -trend;
     }
-    return sonde_real_add(sonde_real_make(value.high, 62), real_of((int64_t)value.low));
+    return mac_wide(-step, 8 * (int32_t)rest->points, size_of(jump)) > 0 &&
+           ((jump > 0 && jump > 2 * trend) || (rest->regular && -jump > 8 * size_of(trend)));
 }
 
-static uint32_t solve(const sonde_ici *ici, const sonde_ici_cell *cell, sonde_interruption *result)
+/* Stores a value and its error, and returns the flag that they earn. */
+static uint32_t judge(sonde_real *value_to, sonde_real *error_to, real value, real error)
 {
-    int64_t points = ici->points;
-    /* Each moment is points^2 times a variance below 2^46; keep its top 62 bits. */
-    uint32_t bits = bit_length(ici->points), drop = bits > 8 ? 2 * bits - 16 : 0;
-    int64_t xx = narrow(cross(points, ici->xx, ici->x, ici->x), drop);
-    int64_t xy = narrow(cross(points, cell->xy, ici->x, cell->y), drop);
-    int64_t yy = narrow(cross(points, cell->yy, cell->y, cell->y), drop);
-    if (points < 3 || xx == 0) {
-        return SONDE_FLAG_FEW_POINTS;
+    real_store(value_to, value);
+    real_store(error_to, error);
+    if (!sonde_real_exceeds(value, sonde_real_shift(error, 1))) {
+        return SONDE_FLAG_BELOW_NOISE;
     }
-    /* A step within twice the rest threshold may be idle current that jitters across it. */
-    if (!sonde_real_exceeds(result->current, real_of(2 * (int64_t)ici->tables->rest_current))) {
-        return SONDE_FLAG_NO_CURRENT;
-    }
-    sonde_real n = real_of(points), spread = real_of(xx);
-    sonde_real slope = sonde_real_div(real_of(xy), spread);
-    sonde_real rise = real_of(mac_wide(cell->y, -(int32_t)ici->points, cell->loaded));
-    sonde_real intercept = sonde_real_add(rise, sonde_real_mul(slope, real_of(-ici->x)));
-    sonde_real slope_variance =
-        sonde_real_div(real_of_square(cross(xx, yy, xy, xy)),
-                       sonde_real_mul(sonde_real_mul(spread, spread), real_of(points - 2)));
-    sonde_real intercept_variance =
-        sonde_real_div(sonde_real_mul(slope_variance, real_of(ici->xx)), n);
+    return mantissa_of(value) < 0 ? SONDE_FLAG_NEGATIVE : 0u;
+}
 
-    sonde_real per_current = sonde_real_div(real_of(-1), result->current);
-    sonde_real per_size = per_current.mantissa < 0 ? real_negate(per_current) : per_current;
-    sonde_real root_second =
-        sonde_real_make(1000, 23 - (int32_t)root_bits(ici->tables->window_end_us));
-    result->r = sonde_real_mul(sonde_real_div(intercept, n), per_current);
-    result->r_err = sonde_real_mul(sonde_real_sqrt(intercept_variance), per_size);
-    result->k = sonde_real_mul(sonde_real_mul(slope, root_second), per_current);
-    result->k_err =
-        sonde_real_mul(sonde_real_mul(sonde_real_sqrt(slope_variance), root_second), per_size);
-    result->sigma = sonde_real_mul(result->k, ROOT_PI_BY_8);
-    result->sigma_err = sonde_real_mul(result->k_err, ROOT_PI_BY_8);
-
-    uint32_t flags = ici->loaded_us / 5 < ici->last_us ? SONDE_FLAG_SHORT_LOAD : 0u;
-    bool r_clear = sonde_real_exceeds(result->r, real_shift(result->r_err, 1));
-    bool k_clear = sonde_real_exceeds(result->k, real_shift(result->k_err, 1));
-    if (!r_clear || !k_clear) {
-        flags |= SONDE_FLAG_BELOW_NOISE;
+static uint32_t load_flags(const sonde_ici_rest *rest, real current)
+{
+    uint32_t flags = rest->gap_us > rest->last_us / 5 ? SONDE_FLAG_EDGE_GAP : 0u;
+    real change =
+        sonde_real_of(mac_wide(-rest->load_sum, rest->settled, (int32_t)rest->load_count));
+    if (4 * size_of(rest->settled) < 3 * size_of(rest->after_step) ||
+        sonde_real_exceeds(sonde_real_scale(change, 20), sonde_real_of(rest->load_sum))) {
+        flags |= SONDE_FLAG_UNSTEADY_LOAD;
     }
-    if ((r_clear && result->r.mantissa < 0) || (k_clear && result->k.mantissa < 0)) {
-        flags |= SONDE_FLAG_NEGATIVE;
+    /* The load's last step adds about (step / current) sqrt(rest / age) to k, relatively. */
+    real step = sonde_real_of(mac_wide(0, LEAST_AGE * rest->step, rest->step));
+    real age = sonde_real_scale(sonde_real_times(current, current), (int32_t)rest->age_us);
+    if (sonde_real_exceeds(sonde_real_scale(step, (int32_t)rest->last_us), age)) {
+        flags |= SONDE_FLAG_SHORT_LOAD;
     }
     return flags;
 }
@@ -103,26 +100,56 @@ sonde_status sonde_ici_result(const sonde_ici *ici, uint32_t cell, sonde_interru
     if (!ici || !ici->tables || !result || cell >= ici->cells) {
         return SONDE_BAD_ARGUMENT;
     }
-    if (!ici->ready) {
+    const sonde_ici_rest *rest = &ici->rest;
+    const sonde_ici_cell *sums = &ici->cell[cell];
+    if (!rest->ready) {
         return SONDE_NOT_READY;
     }
-    int32_t points = ici->points ? (int32_t)ici->points : 1;
-    int64_t step = ici->load_sum * points - ici->rest_sum * ici->load_count;
-    *result = (sonde_interruption){
-        .r = REAL_ABSENT,
-        .r_err = REAL_ABSENT,
-        .k = REAL_ABSENT,
-        .k_err = REAL_ABSENT,
-        .sigma = REAL_ABSENT,
-        .sigma_err = REAL_ABSENT,
-        .current =
-            sonde_real_div(real_of(step), real_of(mac_wide(0, points, (int32_t)ici->load_count))),
-        .voltage = ici->cell[cell].loaded,
-        .frame = ici->frame,
-        .start_us = ici->start_us,
-        .last_us = ici->last_us,
-        .points = ici->points,
-        .flags = ici->flags | clip_flag(ici->clipped, cell)};
-    result->flags |= solve(ici, &ici->cell[cell], result);
+    uint32_t flags = rest->flags | (edge_jumps(rest, sums) ? SONDE_FLAG_EDGE_OUTLIER : 0u);
+    result->voltage = sums->edge[(flags & SONDE_FLAG_EDGE_OUTLIER) != 0];
+    flags |= clip_flag(rest->clipped | exceeds(result->voltage, ici->tables->clip - 1), cell);
+    result->frame = rest->frame;
+    result->start_us = rest->start_us;
+    result->last_us = rest->last_us;
+    result->points = rest->points;
+
+    real n = sonde_real_of(rest->points ? rest->points : 1);
+    real current =
+        sonde_real_add(sonde_real_per(sonde_real_of(rest->load_sum), (int32_t)rest->load_count),
+                       sonde_real_div(sonde_real_of(-rest->current_sum), n));
+    real_store(&result->current, current);
+
+    int64_t xx = moment(rest->points, rest->xx, rest->x, rest->x);
+    int64_t xy = moment(rest->points, sums->xy, rest->x, sums->y);
+    int64_t yy = moment(rest->points, sums->yy, sums->y, sums->y);
+    int64_t high, low = cross(xx, yy, xy, xy, &high);
+    uint32_t no_fit = rest->points < 3 || xx == 0 ? SONDE_FLAG_FEW_POINTS : 0u;
+    if (!no_fit && !sonde_real_exceeds(current, sonde_real_of(2 * ici->tables->rest_current))) {
+        no_fit = SONDE_FLAG_NO_CURRENT;
+    }
+    /* Every value is a multiple of `scale`, and so absent with it. */
+    real spread = sonde_real_of(xx), covariance = sonde_real_of(xy);
+    real scale = no_fit ? REAL_ABSENT
+                        : sonde_real_div(real_negate(REAL_ONE), sonde_real_times(spread, current));
+    real residual =
+        high < 0 ? REAL_ZERO /* a sum of squares that rounding took below zero */
+                 : sonde_real_add(sonde_real_shift(sonde_real_of(high), 62), sonde_real_of(low));
+    real slope_err =
+        sonde_real_times(sonde_real_sqrt(sonde_real_per(residual, (int32_t)rest->points - 2)),
+                         mantissa_of(scale) < 0 ? real_negate(scale) : scale);
+    real rise = sonde_real_of(mac_wide(sums->y, -(int32_t)rest->points, result->voltage));
+    real intercept = sonde_real_add(sonde_real_times(rise, spread),
+                                    sonde_real_times(covariance, sonde_real_of(-rest->x)));
+    real r = sonde_real_times(sonde_real_div(intercept, n), scale);
+    real r_err =
+        sonde_real_times(slope_err, sonde_real_sqrt(sonde_real_div(sonde_real_of(rest->xx), n)));
+    real root_second = REAL(1000 << 21, 2 - (int32_t)root_bits(ici->tables->window_end_us));
+    real k = sonde_real_times(sonde_real_times(covariance, scale), root_second);
+    real k_err = sonde_real_times(slope_err, root_second);
+    real_store(&result->sigma, sonde_real_times(k, ROOT_PI_BY_8));
+    real_store(&result->sigma_err, sonde_real_times(k_err, ROOT_PI_BY_8));
+    uint32_t fit_flags =
+        judge(&result->r, &result->r_err, r, r_err) | judge(&result->k, &result->k_err, k, k_err);
+    result->flags = flags | (no_fit ? no_fit : fit_flags | load_flags(rest, current));
     return SONDE_OK;
 }

@@ -1,146 +1,168 @@
 #include "arith.h"
 #include "real_math.h"
 
-#define LOG_BITS 24u
-#define DECIBELS_PER_OCTAVE ((sonde_real){1616142483, -29}) /* 10 log10(2) */
+#define LOG_BITS 24
+#define DECIBELS_PER_OCTAVE REAL(1616142483, -29) /* 10 log10(2) */
 
-static uint32_t magnitude(int32_t mantissa)
+static uint32_t magnitude(real a)
 {
-    return mantissa < 0 ? 0u - (uint32_t)mantissa : (uint32_t)mantissa;
+    return mantissa_of(a) < 0 ? 0u - (uint32_t)a : (uint32_t)a;
 }
 
-sonde_real sonde_real_make(int64_t value, int32_t exponent)
+static bool is_absent(real a)
 {
-    if (value == 0) {
-        return REAL_ZERO;
-    }
+    return exponent_of(a) == SONDE_ABSENT;
+}
+
+static real make(int64_t value, int32_t exponent)
+{
     uint64_t size = value < 0 ? 0u - (uint64_t)value : (uint64_t)value;
-    uint32_t high = (uint32_t)(size >> 32), top = (uint32_t)size;
-    /* Bring the leading 32 bits into `top`; the last of them only rounds. */
-    if (high) {
-        uint32_t bits = bit_length(high);
-        top = high << (32u - bits) | top >> 1 >> (bits - 1u);
-        exponent += (int32_t)bits + 1;
-    } else {
-        uint32_t spare = 32u - bit_length(top);
-        top <<= spare;
-        exponent += 1 - (int32_t)spare;
+    uint32_t top = (uint32_t)(size >> 32), low = (uint32_t)size, scale = (uint32_t)exponent + 1;
+    if (top == 0) {
+        if (low == 0) {
+            return REAL_ZERO;
+        }
+        top = low;
+        low = 0;
+        scale -= 32;
     }
-    top = (top >> 1) + (top & 1u);
+    /* Bring the leading 32 bits into `top`; the last of them only rounds. */
+    uint32_t bits = bit_length(top);
+    top = top << (32 - bits) | low >> 1 >> (bits - 1);
+    top -= top >> 1;
     if (top >> 31) {
         top >>= 1;
-        exponent++;
+        scale++;
     }
-    return (sonde_real){value < 0 ? -(int32_t)top : (int32_t)top, exponent};
+    return REAL(value < 0 ? 0u - top : top, scale + bits);
 }
 
-sonde_real sonde_real_mul(sonde_real a, sonde_real b)
+real sonde_real_of(int64_t value)
 {
-    if (real_is_absent(a) || real_is_absent(b)) {
-        return REAL_ABSENT;
-    }
-    return sonde_real_make(mac_wide(0, a.mantissa, b.mantissa), a.exponent + b.exponent);
+    return make(value, 0);
 }
 
-sonde_real sonde_real_add(sonde_real a, sonde_real b)
+real sonde_real_shift(real a, int32_t bits)
 {
-    if (real_is_absent(a) || real_is_absent(b)) {
+    return mantissa_of(a) ? REAL(a, add(exponent_of(a), bits)) : a;
+}
+
+real sonde_real_times(real a, real b)
+{
+    if (is_absent(a) || is_absent(b)) {
         return REAL_ABSENT;
     }
-    if (a.mantissa == 0 || b.mantissa == 0) {
-        return a.mantissa ? a : b;
+    return make(mac_wide(0, mantissa_of(a), mantissa_of(b)), add(exponent_of(a), exponent_of(b)));
+}
+
+real sonde_real_add(real a, real b)
+{
+    if (is_absent(a) || is_absent(b)) {
+        return REAL_ABSENT;
     }
-    sonde_real large = a.exponent < b.exponent ? b : a, small = a.exponent < b.exponent ? a : b;
-    int32_t gap = large.exponent - small.exponent;
+    if (mantissa_of(a) == 0 || mantissa_of(b) == 0) {
+        return mantissa_of(a) ? a : b;
+    }
+    real large = exponent_of(a) < exponent_of(b) ? b : a, small = large ^ a ^ b;
+    uint32_t gap = (uint32_t)sub(exponent_of(large), exponent_of(small));
     if (gap > 31) {
         return large;
     }
-    int64_t aligned = (int64_t)((uint64_t)(int64_t)large.mantissa << gap);
-    return sonde_real_make(aligned + small.mantissa, small.exponent);
+    int32_t high = mantissa_of(large) >> (31 - gap) >> 1;
+    return make((int64_t)REAL((uint32_t)large << gap, high) + mantissa_of(small),
+                exponent_of(small));
 }
 
-sonde_real sonde_real_dot(sonde_real a, sonde_real b, sonde_real c, sonde_real d)
+real sonde_real_power(real a, real b)
 {
-    return sonde_real_add(sonde_real_mul(a, b), sonde_real_mul(c, d));
+    return sonde_real_add(sonde_real_times(a, a), sonde_real_times(b, b));
 }
 
-sonde_real sonde_real_div(sonde_real a, sonde_real b)
+real sonde_real_div(real a, real b)
 {
-    if (real_is_absent(a) || b.mantissa == 0) {
+    if (is_absent(a) || mantissa_of(b) == 0) {
         return REAL_ABSENT;
     }
-    uint32_t rest = magnitude(a.mantissa), divisor = magnitude(b.mantissa), quotient = 0;
-    for (uint32_t bit = 1u << 31; bit; bit >>= 1) {
-        if (rest >= divisor) {
-            rest -= divisor;
-            quotient |= bit;
-        }
-        rest <<= 1;
-    }
-    sonde_real size = sonde_real_make(quotient, a.exponent - b.exponent - 31);
-    return (a.mantissa < 0) != (b.mantissa < 0) ? real_negate(size) : size;
+    real size =
+        make(divide_fractions(magnitude(a), magnitude(b)), exponent_of(a) - exponent_of(b) - 31);
+    return mantissa_of(a ^ b) < 0 ? real_negate(size) : size;
 }
 
-sonde_real sonde_real_sqrt(sonde_real a)
+real sonde_real_scale(real a, int32_t n)
 {
-    if (a.mantissa <= 0) {
-        return a.mantissa ? REAL_ABSENT : a;
+    return sonde_real_times(a, sonde_real_of(n));
+}
+
+real sonde_real_per(real a, int32_t n)
+{
+    return sonde_real_div(a, sonde_real_of(n));
+}
+
+/* 16 bits one at a time, and the other 15 by a Newton step. */
+real sonde_real_sqrt(real a)
+{
+    if (mantissa_of(a) <= 0) {
+        return mantissa_of(a) ? REAL_ABSENT : a;
     }
-    int32_t odd = a.exponent & 1;
-    uint64_t rest = (uint64_t)((uint32_t)a.mantissa << odd) << 30, root = 0;
-    for (uint64_t bit = (uint64_t)1 << 60; bit; bit >>= 2) {
-        uint64_t trial = root + bit;
-        root >>= 1;
-        if (rest >= trial) {
-            rest -= trial;
+    int32_t odd = exponent_of(a) & 1;
+    uint32_t square = (uint32_t)a << odd, root = 0;
+    for (uint32_t bit = 1u << 15; bit; bit >>= 1) {
+        if ((root + bit) * (root + bit) <= square) {
             root += bit;
         }
     }
-    return (sonde_real){(int32_t)root, (a.exponent - odd - 30) / 2};
+    return make((root << 15) + ((square - root * root) << 14) / root,
+                (exponent_of(a) - odd - 30) >> 1);
 }
 
-sonde_real sonde_real_decibels(sonde_real a)
+real sonde_real_decibels(real a)
 {
-    if (a.mantissa <= 0) {
+    if (mantissa_of(a) <= 0) {
         return REAL_ABSENT;
     }
-    int64_t octaves = a.exponent + 30;
-    int32_t fraction = a.mantissa; /* Q30, in [1, 2): each squaring yields one bit */
-    for (uint32_t bit = 0; bit < LOG_BITS; bit++) {
+    int64_t octaves = exponent_of(a) + 30;
+    int32_t fraction = mantissa_of(a); /* Q30, in [1, 2): each squaring yields one bit */
+    for (int32_t bit = 0; bit < LOG_BITS; bit++) {
         uint32_t square = (uint32_t)(mac_wide(0, fraction, fraction) >> 30);
         octaves += octaves + (square >> 31);
         fraction = (int32_t)(square >> (square >> 31));
     }
-    return sonde_real_mul(sonde_real_make(octaves, -(int32_t)LOG_BITS), DECIBELS_PER_OCTAVE);
+    return sonde_real_times(make(octaves, -LOG_BITS), DECIBELS_PER_OCTAVE);
 }
 
-bool sonde_real_exceeds(sonde_real a, sonde_real b)
+bool sonde_real_exceeds(real a, real b)
 {
-    if (a.mantissa == 0 || b.mantissa == 0) {
-        return a.mantissa != 0 && !real_is_absent(b);
+    if (mantissa_of(a) == 0 || mantissa_of(b) == 0) {
+        return mantissa_of(a) != 0 && !is_absent(b);
     }
-    return a.exponent == b.exponent ? magnitude(a.mantissa) > magnitude(b.mantissa)
-                                    : a.exponent > b.exponent;
+    return exponent_of(a) == exponent_of(b) ? magnitude(a) > magnitude(b)
+                                            : exponent_of(a) > exponent_of(b);
+}
+
+sonde_real sonde_real_make(int64_t value, int32_t exponent)
+{
+    real made = make(value, exponent);
+    return (sonde_real){mantissa_of(made), exponent_of(made)};
+}
+
+sonde_real sonde_real_mul(sonde_real a, sonde_real b)
+{
+    real product = sonde_real_times(real_load(a), real_load(b));
+    return (sonde_real){mantissa_of(product), exponent_of(product)};
 }
 
 sonde_status sonde_real_to_fixed(sonde_real value, int32_t fraction_bits, int32_t *fixed)
 {
+    int32_t drop = sub(0, add(value.exponent, fraction_bits));
     if (!fixed) {
         return SONDE_BAD_ARGUMENT;
     }
-    if (real_is_absent(value)) {
+    if (value.exponent == SONDE_ABSENT) {
         return SONDE_NOT_READY;
     }
-    int64_t drop = -((int64_t)value.exponent + fraction_bits);
-    if (value.mantissa == 0 || drop > 31) {
-        *fixed = 0;
-    } else if (drop > 0) {
-        int32_t halves = value.mantissa >> (drop - 1);
-        *fixed = (halves >> 1) + (halves & 1);
-    } else if (drop == 0) {
-        *fixed = value.mantissa;
-    } else {
+    if (drop < 0 && value.mantissa) {
         return SONDE_OUT_OF_RANGE;
     }
+    *fixed = drop > 0 ? drop_bits(value.mantissa, drop) : value.mantissa;
     return SONDE_OK;
 }

@@ -7,39 +7,63 @@
 
 #include "sonde/real.h"
 
-#define REAL_ZERO ((sonde_real){0, 0})
-#define REAL_ABSENT ((sonde_real){0, SONDE_ABSENT})
+/* A sonde_real with its exponent in the high word. Arm returns a struct through memory and this
+ * in registers, which saves a third of the code that uses it. */
+typedef uint64_t real;
 
-sonde_real sonde_real_add(sonde_real a, sonde_real b);
-sonde_real sonde_real_div(sonde_real a, sonde_real b);
-sonde_real sonde_real_sqrt(sonde_real a);
-/* 10 log10(a), within 10^-6 dB. */
-sonde_real sonde_real_decibels(sonde_real a);
-/* |a| > |b|; false if either is absent. */
-bool sonde_real_exceeds(sonde_real a, sonde_real b);
+#define REAL(mantissa, exponent) ((real)(uint32_t)(exponent) << 32 | (uint32_t)(mantissa))
+#define REAL_ZERO REAL(0, 0)
+#define REAL_ONE REAL(1 << 30, -30)
+#define REAL_ABSENT REAL(0, SONDE_ABSENT)
 
-static inline bool real_is_absent(sonde_real a)
-{
-    return a.exponent == SONDE_ABSENT;
-}
-
-static inline sonde_real real_of(int64_t value)
-{
-    return sonde_real_make(value, 0);
-}
-
-static inline sonde_real real_negate(sonde_real a)
-{
-    return (sonde_real){-a.mantissa, a.exponent};
-}
-
+real sonde_real_of(int64_t value);
 /* a 2^bits */
-static inline sonde_real real_shift(sonde_real a, int32_t bits)
+real sonde_real_shift(real a, int32_t bits);
+real sonde_real_add(real a, real b);
+real sonde_real_times(real a, real b);
+real sonde_real_div(real a, real b);
+/* a n and a / n */
+real sonde_real_scale(real a, int32_t n);
+real sonde_real_per(real a, int32_t n);
+real sonde_real_sqrt(real a);
+/* a^2 + b^2 */
+real sonde_real_power(real a, real b);
+/* 10 log10(a), within 10^-6 dB. */
+real sonde_real_decibels(real a);
+/* |a| > |b|; false if either is absent. */
+bool sonde_real_exceeds(real a, real b);
+
+static inline int32_t mantissa_of(real a)
 {
-    return (sonde_real){a.mantissa, a.mantissa ? a.exponent + bits : a.exponent};
+    return (int32_t)a;
 }
 
-/* a b + c d */
-sonde_real sonde_real_dot(sonde_real a, sonde_real b, sonde_real c, sonde_real d);
+static inline int32_t exponent_of(real a)
+{
+    return (int32_t)(a >> 32);
+}
+
+static inline real real_negate(real a)
+{
+    return REAL(0u - (uint32_t)a, exponent_of(a));
+}
+
+static inline real real_load(sonde_real a)
+{
+    return REAL(a.mantissa, a.exponent);
+}
+
+static inline void real_store(sonde_real *to, real a)
+{
+    to->mantissa = mantissa_of(a);
+    to->exponent = exponent_of(a);
+}
+
+/* value / 2^drop, rounded, for a drop of at least 1. */
+static inline int32_t drop_bits(int32_t value, int32_t drop)
+{
+    int32_t halves = value >> (drop < 32 ? drop - 1 : 31);
+    return halves - (halves >> 1);
+}
 
 #endif

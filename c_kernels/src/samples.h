@@ -4,20 +4,20 @@
 
 #include <stdbool.h>
 
-#include "sonde/base.h"
+#include "arith.h"
 
-static inline bool samples_fit(const int32_t *samples, size_t count)
+/* Whether each has at most 24 bits. */
+bool sonde_samples_fit(const int32_t *samples, size_t count);
+
+/* |sample| > limit, for a limit that is not negative. */
+SONDE_INLINE bool exceeds(int32_t sample, int32_t limit)
 {
-    uint32_t seen = 0;
-    for (size_t i = 0; i < count; i++) {
-        seen |= (uint32_t)samples[i] - (uint32_t)SONDE_SAMPLE_MIN;
-    }
-    return seen >> 24 == 0;
+    return (uint32_t)add(sample, limit) > 2u * (uint32_t)limit;
 }
 
-static inline bool sample_clips(int32_t sample, int32_t clip)
+SONDE_INLINE int32_t size_of(int32_t sample)
 {
-    return sample >= clip || sample <= -clip;
+    return sample < 0 ? -sample : sample;
 }
 
 /* `clipped` has a bit for each channel. A cell's result rests on its voltage and the current. */

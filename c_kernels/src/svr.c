@@ -1,88 +1,123 @@
 #include "sonde/svr.h"
 
-#include "arith.h"
 #include "real_math.h"
+#include "samples.h"
 
 #define INPUT_LIMIT 0x3fffffff
 #define COORDINATE_LIMIT 0x7fff
 #define NORM_LIMIT 0x3fffffffu
 #define STEP_BITS 9 /* of the exponent, between two entries of the table */
+#define GROUP_WORDS (SONDE_SVR_GROUP / 2)
 
 typedef struct {
-    uint32_t words[SONDE_SVR_MAX_FEATURES / 2];
     uint32_t length; /* in words */
     uint32_t norm;
+    union {
+        int16_t coordinates[SONDE_SVR_MAX_FEATURES];
+        uint32_t words[SONDE_SVR_MAX_FEATURES / 2];
+    };
 } svr_point;
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "the first of two coordinates must be the low half of their word"
+#endif
 
 static bool tables_valid(const sonde_svr_tables *tables)
 {
-    if (tables->features == 0 || tables->features > SONDE_SVR_MAX_FEATURES || !tables->inputs ||
-        !tables->coordinates || tables->vectors == 0 || tables->vectors > SONDE_SVR_MAX_VECTORS) {
+    if (tables->features - 1 >= SONDE_SVR_MAX_FEATURES ||
+        tables->vectors - 1 >= SONDE_SVR_MAX_VECTORS || !tables->inputs || !tables->terms) {
         return false;
     }
     if (tables->kernel == SONDE_SVR_LINEAR) {
         return tables->vectors == 1;
     }
-    return tables->kernel == SONDE_SVR_RBF && tables->terms && tables->powers &&
+    return tables->kernel == SONDE_SVR_RBF && tables->powers &&
            tables->distance_bits >= SONDE_SVR_MIN_DISTANCE_BITS &&
            tables->distance_bits <= SONDE_SVR_MAX_DISTANCE_BITS;
 }
 
-/* Returns whether the point exists, and adds to `flags` either way. */
-static bool place(const sonde_svr_tables *tables, const sonde_real *features, svr_point *point,
-                  uint32_t *flags)
+/* Returns flags. If the point does not exist, its length is 0. */
+SONDE_APART uint32_t place(const sonde_svr_tables *tables, const sonde_real *feature,
+                           svr_point *point)
 {
-    bool exists = true;
-    point->length = (tables->features + SONDE_SVR_GROUP - 1) / SONDE_SVR_GROUP * 2;
-    point->words[point->length - 1] = point->norm = 0;
-    for (uint32_t i = 0; i < tables->features; i++) {
-        const sonde_svr_input *input = &tables->inputs[i];
-        int32_t x, coordinate = INT32_MAX;
-        sonde_status status = sonde_real_to_fixed(features[i], input->fraction_bits, &x);
-        if (status == SONDE_OK && x <= INPUT_LIMIT && x >= -INPUT_LIMIT) {
-            coordinate = mul_high(x - input->centre, input->gain);
-            *flags |= x < input->low || x > input->high ? SONDE_FLAG_OUT_OF_DOMAIN : 0u;
-        }
-        if (coordinate > COORDINATE_LIMIT || coordinate < -COORDINATE_LIMIT ||
-            (uint32_t)(coordinate * coordinate) > NORM_LIMIT - point->norm) {
-            *flags |=
-                status == SONDE_NOT_READY ? SONDE_FLAG_MISSING_FEATURE : SONDE_FLAG_OUT_OF_DOMAIN;
-            exists = false;
+    const sonde_svr_input *input = tables->inputs;
+    int16_t *to = point->coordinates, *end = to + tables->features;
+    uint32_t flags = 0, norm = 0, largest = 0;
+    point->length = (tables->features + SONDE_SVR_GROUP - 1) / SONDE_SVR_GROUP * GROUP_WORDS;
+    point->words[point->length - 2] = point->words[point->length - 1] = 0;
+    do {
+        int32_t drop = sub(0, add(feature->exponent, input->fraction_bits));
+        int32_t x = drop > 0            ? drop_bits(feature->mantissa, drop)
+                    : feature->mantissa ? INT32_MAX
+                                        : 0;
+        int32_t coordinate = mul_high(input->gain, sub(x, input->centre));
+        if (feature->exponent == SONDE_ABSENT) {
+            flags |= SONDE_FLAG_MISSING_FEATURE;
+            point->length = 0;
             coordinate = 0;
+        } else if (x < input->low || x > input->high) {
+            flags |= SONDE_FLAG_OUT_OF_DOMAIN;
+            if (exceeds(x, INPUT_LIMIT) || exceeds(coordinate, COORDINATE_LIMIT)) {
+                point->length = 0;
+                coordinate = 0;
+            }
         }
-        point->norm += (uint32_t)(coordinate * coordinate);
-        point->words[i / 2] =
-            i % 2 ? point->words[i / 2] | (uint32_t)coordinate << 16 : (uint16_t)coordinate;
+        norm += (uint32_t)coordinate * (uint32_t)coordinate;
+        largest |= norm;
+        *to++ = (int16_t)coordinate;
+        input++;
+        feature++;
+    } while (to < end);
+    point->norm = norm;
+    if (largest > NORM_LIMIT) {
+        point->length = 0;
     }
-    return exists;
+    return flags;
 }
 
-SONDE_INLINE int32_t dot(const svr_point *point, const uint32_t *vector)
+/* sum + point . the term's vector */
+SONDE_INLINE int32_t add_dot(int32_t sum, const uint32_t *point, const sonde_phasor *term,
+                             uint32_t length)
 {
-    int32_t sum = 0;
-    for (uint32_t word = 0; word < point->length; word += 2) {
-        sum = mac_pairs(sum, point->words[word], vector[word]);
-        sum = mac_pairs(sum, point->words[word + 1], vector[word + 1]);
+    for (uint32_t group = 0; group < length / GROUP_WORDS; group++) {
+        sonde_phasor words = load(term + 1 + group);
+        sum = mac_pairs(sum, point[GROUP_WORDS * group], (uint32_t)words.re);
+        sum = mac_pairs(sum, point[GROUP_WORDS * group + 1], (uint32_t)words.im);
     }
     return sum;
 }
 
-static int32_t rbf_sum(const sonde_svr_tables *tables, const svr_point *point)
+SONDE_INLINE int32_t sum_terms(const sonde_svr_tables *tables, const uint32_t *point,
+                               uint32_t length, uint32_t norm)
 {
-    const uint32_t *vector = tables->coordinates;
+    const sonde_phasor *term = tables->terms, *powers = tables->powers;
+    const sonde_phasor *end = term + tables->vectors * (1 + length / GROUP_WORDS);
     uint32_t drop = tables->distance_bits - SONDE_SVR_MIN_DISTANCE_BITS;
     int32_t sum = 0;
-    for (uint32_t i = 0; i < tables->vectors; i++, vector += point->length) {
-        const sonde_svr_term *term = &tables->terms[i];
-        uint32_t exponent = (point->norm + term->norm - 2u * (uint32_t)dot(point, vector)) >> drop;
+    do {
+        sonde_phasor head = load(term);
+        uint32_t exponent = (norm - 2u * (uint32_t)add_dot(head.re, point, term, length)) >> drop;
+        sonde_phasor entry = load(powers + (uint16_t)exponent / (1u << STEP_BITS));
+        uint32_t power = (uint32_t)entry.re - (uint32_t)entry.im * (exponent % (1u << STEP_BITS));
         if (exponent >> 16 < 31) {
-            const int32_t *entry = tables->powers + ((exponent & 0xffffu) >> STEP_BITS);
-            int32_t slope = (entry[0] - entry[1]) >> STEP_BITS;
-            int32_t power = entry[0] - slope * (int32_t)(exponent & ((1u << STEP_BITS) - 1u));
-            sum = mac_high(sum, term->weight, power >> (exponent >> 16));
+            sum = mac_high(sum, (int32_t)(power >> (exponent >> 16)), head.im);
         }
-    }
+        term += 1 + length / GROUP_WORDS;
+    } while (term < end);
     return sum;
+}
+
+SONDE_APART int32_t rbf_sum(const sonde_svr_tables *tables, const svr_point *point)
+{
+#if SONDE_FAST
+    /* With 5 to 8 features, the point stays in registers. */
+    if (point->length == 4) {
+        const uint32_t words[] = {point->words[0], point->words[1], point->words[2],
+                                  point->words[3]};
+        return sum_terms(tables, words, 4, point->norm);
+    }
+#endif
+    return sum_terms(tables, point->words, point->length, point->norm);
 }
 
 sonde_status sonde_svr_predict(const sonde_svr_tables *tables, const sonde_real *features,
@@ -95,11 +130,15 @@ sonde_status sonde_svr_predict(const sonde_svr_tables *tables, const sonde_real 
         return SONDE_BAD_TABLE;
     }
     svr_point point;
-    *estimate = (sonde_estimate){.value = REAL_ABSENT};
-    if (place(tables, features, &point, &estimate->flags)) {
-        int64_t sum = tables->kernel == SONDE_SVR_RBF ? rbf_sum(tables, &point)
-                                                      : dot(&point, tables->coordinates);
-        estimate->value = sonde_real_add(sonde_real_make(sum, tables->exponent), tables->bias);
+    real value = REAL_ABSENT;
+    estimate->flags = place(tables, features, &point);
+    if (point.length) {
+        int32_t sum = tables->kernel == SONDE_SVR_RBF
+                          ? rbf_sum(tables, &point)
+                          : add_dot(0, point.words, tables->terms, point.length);
+        value = sonde_real_shift(sonde_real_of(sum), tables->exponent);
+        value = sonde_real_add(value, real_load(tables->bias));
     }
+    real_store(&estimate->value, value);
     return SONDE_OK;
 }

@@ -45,17 +45,15 @@ sonde_status sonde_transform_init(sonde_transform *transform, const sonde_transf
     return SONDE_OK;
 }
 
-sonde_status sonde_transform_add(sonde_transform *transform, const int32_t *frames, uint32_t count)
+SONDE_APART sonde_status add_frames(sonde_transform *transform, const int32_t *frames,
+                                    uint32_t count)
 {
-    if (!transform || !transform->tables || !frames) {
-        return SONDE_BAD_ARGUMENT;
-    }
     uint32_t period = transform->tables->period;
     uint32_t position = transform->position == period ? 0 : transform->position;
     if (count > period - position) {
         return SONDE_FULL;
     }
-    if (!samples_fit(frames, (size_t)count * transform->channels)) {
+    if (!sonde_samples_fit(frames, (size_t)count * transform->channels)) {
         return SONDE_OUT_OF_RANGE;
     }
     if (count == 0) {
@@ -71,6 +69,29 @@ sonde_status sonde_transform_add(sonde_transform *transform, const int32_t *fram
     return transform->position == period ? SONDE_READY : SONDE_OK;
 }
 
+sonde_status sonde_transform_add(sonde_transform *transform, const int32_t *frames, uint32_t count)
+{
+    if (!transform || !transform->tables || !frames) {
+        return SONDE_BAD_ARGUMENT;
+    }
+    if (!SONDE_FAST || count != 1 || transform->room == 0) {
+        return add_frames(transform, frames, count);
+    }
+    /* Most single frames are only stored. A refused one does no harm beyond `next`. */
+    int32_t *next = transform->next;
+    const int32_t *end = frames + transform->channels;
+    do {
+        if (sub(*frames, SONDE_SAMPLE_MIN) >> 24) {
+            return SONDE_OUT_OF_RANGE;
+        }
+        *next++ = *frames++;
+    } while (frames < end);
+    transform->next = next;
+    transform->position++;
+    transform->room--;
+    return SONDE_OK;
+}
+
 sonde_status sonde_transform_read(const sonde_transform *transform, uint32_t channel,
                                   uint32_t first, uint32_t count, sonde_phasor *lines)
 {
@@ -81,9 +102,10 @@ sonde_status sonde_transform_read(const sonde_transform *transform, uint32_t cha
     if (transform->position != transform->tables->period) {
         return SONDE_NOT_READY;
     }
-    for (uint32_t i = 0; i < count; i++) {
-        lines[i] = transform->tables->bank ? sonde_bank_read(transform, channel, first + i)
-                                           : sonde_dft_read(transform, channel, first + i);
+    if (transform->tables->bank) {
+        sonde_bank_read(transform, channel, first, count, lines);
+    } else {
+        sonde_dft_read(transform, channel, first, count, lines);
     }
     return SONDE_OK;
 }

@@ -61,7 +61,7 @@ static void unpack_transform(reader *in, sonde_unpacked *tables)
         sonde_dft_tables *dft = &tables->dft;
         SCALARS(in, dft, output_gain);
         ARRAY(in, dft->radices, dft->passes);
-        ARRAY(in, dft->order, dft->blocks);
+        ARRAY(in, dft->order, transform->period >> (1 - transform->period % 2));
         ARRAY(in, dft->cosine, dft->quarter + (uint64_t)1);
         transform->dft = dft;
     }
@@ -69,7 +69,7 @@ static void unpack_transform(reader *in, sonde_unpacked *tables)
 
 static void unpack_spectrum(reader *in, sonde_unpacked *tables)
 {
-    SCALARS(in, &tables->spectrum, clip);
+    SCALARS(in, &tables->spectrum, skew_step);
     if (present(in)) {
         unpack_transform(in, tables);
         tables->spectrum.transform = &tables->transform;
@@ -80,12 +80,11 @@ static void unpack_spectrum(reader *in, sonde_unpacked *tables)
 static void unpack_svr(reader *in, sonde_svr_tables *svr)
 {
     SCALARS(in, svr, exponent);
-    uint32_t words = ((svr->features & 0xffu) + SONDE_SVR_GROUP - 1) / SONDE_SVR_GROUP * 2;
+    uint32_t groups = ((svr->features & 0xffu) + SONDE_SVR_GROUP - 1) / SONDE_SVR_GROUP;
     ARRAY(in, svr->inputs, svr->features);
-    ARRAY(in, svr->coordinates, (uint64_t)svr->vectors * words);
+    ARRAY(in, svr->terms, (uint64_t)svr->vectors * (1 + groups));
     if (svr->kernel == SONDE_SVR_RBF) {
-        ARRAY(in, svr->terms, svr->vectors);
-        ARRAY(in, svr->powers, (1u << SONDE_SVR_POWER_BITS) + 1);
+        ARRAY(in, svr->powers, 1u << SONDE_SVR_POWER_BITS);
     }
 }
 

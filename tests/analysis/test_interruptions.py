@@ -61,10 +61,23 @@ def test_a_rest_too_short_is_listed_with_its_reason():
 def test_a_record_without_rests_says_so():
     result = cellsonde.ici(Record([0, 1], [1, 1], [3, 3]), (0.2, 1))
     assert result.interruptions == ()
-    assert "never falls" in result.warnings[0]
+    assert "no load is followed by a rest" in result.warnings[0]
 
 
 @pytest.mark.parametrize("window", [(1, 1), (2, 1), (-1, 1), (0, 5000), (0, float("nan"))])
 def test_a_bad_window_is_refused(window):
     with pytest.raises(InputError, match="window"):
         cellsonde.ici(cycling(1, 1), window)
+
+
+@pytest.mark.parametrize("jitter_a", [0, 1e-5])
+def test_rests_after_small_loads_are_found_beside_large_ones(jitter_a):
+    loads = [150, 5, 0.04, -0.4, 7, 0.03]
+    parts = [cycling(load, 0.02, (2.0,)) for load in loads]
+    time = np.hstack([part.time_s + 100 * n for n, part in enumerate(parts)])
+    current = np.hstack([part.current_a for part in parts])
+    current += np.random.default_rng(0).normal(0, jitter_a, len(current))
+    result = cellsonde.ici(Record(time, current, np.hstack([p.voltage_v for p in parts])), (0.2, 1))
+    assert [fit.current_a for fit in result.interruptions] == pytest.approx(loads, rel=2e-3)
+    assert [fit.r_ohm for fit in result.interruptions] == pytest.approx([0.02] * 6, rel=3e-3)
+    assert result.skipped == ()

@@ -73,10 +73,50 @@ def test_records_that_would_give_wrong_numbers_are_refused():
     lost = Record(*(np.delete(c, 1500) for c in (good.time_s, good.current_a, good.voltage_v)))
     for source, period, skip, message in (
         (lost, 1000, 0, "sample 1500: a step of 0.08 s"),
-        (good, 900, 0, "does not repeat every 900"),
+        (good, 900, 0, "repeats every 1000 samples, not every 900"),
+        (good, 1001, 0, "repeats every 1000"),
+        (good, 300, 0, "does not repeat every 300"),
         (good, 1000, 3, "hold 3 periods"),
         (good, 0, 0, "--period"),
         (Record(good.time_s, 0 * good.time_s + 2, good.voltage_v), 1000, 0, "does not repeat"),
     ):
         with pytest.raises(InputError, match=message):
             cellsonde.spectrum(source, period, skip=skip)
+
+
+def sines(amplitudes):
+    return sum(
+        size * np.cos(2 * np.pi * k * np.arange(1000) / 1000 + k) for k, size in amplitudes.items()
+    )
+
+
+@pytest.mark.parametrize(
+    "amplitudes",
+    [{k: 1 / k for k in (1, 7, 21, 63, 189)}, {1: 1, 3: 1} | dict.fromkeys(range(7, 99, 4), 0.15)],
+)
+def test_a_sloped_design_keeps_its_weak_lines(amplitudes):
+    result = cellsonde.spectrum(record(shape=sines(amplitudes)), 1000)
+    assert [line.bin for line in excited(result)] == list(amplitudes)
+
+
+def test_one_sine_shows_its_harmonics():
+    result = cellsonde.spectrum(record(shape=sines({5: 1})), 1000)
+    assert result.sinad_db == pytest.approx(-20 * np.log10(0.005), abs=0.01)
+
+
+def test_the_instruments_rails_and_resolution_are_flagged():
+    good = record()
+    for voltage, flag in (
+        (good.voltage_v.clip(max=3.72), "clipped"),
+        (good.voltage_v.round(3), "odd_below_noise"),
+    ):
+        assert flag in cellsonde.spectrum(Record(good.time_s, good.current_a, voltage), 1000).flags
+
+
+def test_a_stated_skew_is_taken_out():
+    good = record()
+    late = Record(good.time_s, good.current_a, np.roll(good.voltage_v, -1))
+    lines = excited(cellsonde.spectrum(late, 1000, skew_s=0.039999))
+    assert [complex(line.z_re_ohm, line.z_im_ohm) for line in lines] == pytest.approx(
+        [0.02] * 16, 1e-4
+    )

@@ -24,7 +24,7 @@ def test_files_print_tables_and_plots(cli, data, tmp_path):
     assert out.endswith("74 interruptions, 0 skipped\n")
     sines = data / "multisine/wmg_pulse_multisine.csv"
     assert (
-        "52.52 mΩ"
+        "52.46 mΩ"
         in cli("spectrum", sines, "--period", 600, "--skip", 1, "--plot", tmp_path / "s.png")[1]
     )
     assert [(tmp_path / name).read_bytes()[1:4] for name in ("r.png", "s.png")] == [b"PNG"] * 2

@@ -17,8 +17,9 @@ def fits(times, frames, tables=TABLES, commands=None):
 
 
 def record(load=-1e6, r=2.0, k=0.5, rest=15, noise=2.0):
-    """20 s of load and then a rest, at 10 Hz."""
+    """Almost 30 s of load and then a rest, at about 10 Hz."""
     times = np.arange(200 + rest) * 100_000
+    times[0] -= 10_000_000
     current = np.where(np.arange(len(times)) < 200, load, 0)
     change = -load * (r + k * np.sqrt(np.maximum(times - times[200], 0) / 1e6)) * (current == 0)
     return times, np.column_stack(
@@ -68,7 +69,7 @@ def test_fit_equals_its_twin_and_is_near_float(load, rise, noise, bits, points, 
 
 @given(draws, st.sampled_from([1, 30_000, 300_000, 2**30 - 1]), st.sampled_from([0, 1e-5, 0.3, 10]))
 def test_detector_equals_its_twin_on_any_pattern(draw, step_us, average_s):
-    levels = draw.choice([0, 0, 0, 30, 60, -2000, 2000, HIGH], 30)
+    levels = draw.choice([0, 0, 0, 30, 120, -2000, 2000, HIGH], 30)
     current = np.repeat(levels, draw.integers(1, 40, 30))
     current = (current + draw.integers(-10, 11, len(current))).clip(LOW, HIGH)
     frames = np.column_stack([current, draw.integers(-1000, 1000, (len(current), 2))])
@@ -130,11 +131,23 @@ def altered(change):
     [
         (record(rest=4), "few_points"),
         (altered(lambda t, f: t.__setitem__(slice(201, None), t[205])), "few_points"),
-        (record(load=70), "no_current"),
+        (
+            altered(
+                lambda t, f: f.__setitem__(
+                    (slice(1, 200), 0), -np.geomspace(1e6, 1e-3, 199).clip(80)
+                )
+            ),
+            "no_current",
+        ),
         (record(k=0, noise=0), "below_noise"),
         (record(r=-2), "negative"),
         (altered(lambda t, f: f.__setitem__((205, 1), HIGH)), "clipped"),
-        (altered(lambda t, f: f.__setitem__((199, 0), -5e5)), "unsteady_load"),
+        (altered(lambda t, f: f.__setitem__((slice(190, 200), 0), -9e5)), "unsteady_load"),
+        (
+            altered(lambda t, f: f.__setitem__((slice(90), 0), np.linspace(-2e6, -1e6, 90))),
+            "unsteady_load",
+        ),
+        (altered(lambda t, f: f.__setitem__((slice(1), 0), -5e6)), "short_load"),
         (altered(lambda t, f: f.__setitem__((170, 0), 0)), "short_load"),
         (altered(lambda t, f: t.__setitem__(slice(200, None), t[200:] + 2_000_000)), "edge_gap"),
     ],
@@ -151,4 +164,20 @@ def test_bad_input_is_refused():
     assert refusal("ici", TABLES, times[::-1], frames + HIGH + 1) == lib.SONDE_OUT_OF_RANGE
     assert refusal("ici", TABLES, times, frames[:, :1]) == lib.SONDE_BAD_ARGUMENT
     assert refusal("ici", ici_tables((1, 1), 1, 0, HIGH), times, frames) == lib.SONDE_BAD_TABLE
-    assert refusal("ici", TABLES, times[::-1], frames + 99, {1: 3}) == lib.SONDE_TIME_REVERSED
+    assert refusal("ici", TABLES, times[::-1], frames + 101, {1: 3}) == lib.SONDE_TIME_REVERSED
+
+
+@pytest.mark.parametrize("last", [(-5e5, 1e6), (-1e6, 2e6), (-1e6, -1e6), (-3e6, 0)])
+def test_an_outlier_at_the_edge_is_left_out(last):
+    times, frames = record()
+    frames[199] = last
+    ((fit,),) = fits(times, frames)
+    assert [values(fit["r"]), values(fit["k"])] == pytest.approx([2.0, 0.5], abs=2e-5)
+    assert flag_names(fit["flags"]) == ("edge_outlier",)
+
+
+def test_idle_current_that_jitters_past_the_threshold_ends_no_rest_and_starts_none():
+    times, frames = record(rest=400)
+    frames[201:, 0] = np.random.default_rng(0).integers(-100, 101, 399)
+    ((fit,),) = fits(times, frames)
+    assert (fit["points"], fit["flags"]) == (9, 0)

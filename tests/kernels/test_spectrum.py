@@ -1,18 +1,21 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from cellsonde._abi import fields, flag_names, lib
-from cellsonde.tables.spectral import engines_for, line_kinds, spectrum_tables
+from cellsonde.tables.cost import engines_for
+from cellsonde.tables.spectral import line_kinds, spectrum_tables
 from tests.signals import HIGH, SHAPES, agreed, draws, refusal, samples, values
 
 BINS, EXCITED = np.arange(1, 13), [1, 3, 7, 11]
 
 
-def measure(frames, period, engine="dft", bins=BINS):
+def measure(frames, period, engine="dft", bins=BINS, **changes):
     tables = spectrum_tables(period, bins, line_kinds(bins, EXCITED), HIGH, engine)
-    levels, lines = agreed("spectrum", tables, np.rint(frames).astype(np.int32))
+    levels, lines = agreed("spectrum", replace(tables, **changes), np.rint(frames).astype(np.int32))
     return fields(levels, "sonde_levels"), fields(lines, "sonde_line")
 
 
@@ -31,8 +34,12 @@ def cell(distortion=None, noise=3.0, periods=4, z=0.5 - 0.1j):
 @given(st.integers(25, 200), st.integers(1, 6), st.integers(1, 16), st.sampled_from(SHAPES), draws)
 def test_statistics_equal_their_twin_and_are_near_float(period, periods, cells, shape, draw):
     frames = samples(draw, shape, period * periods + period // 2, cells + 1, periods)
-    levels, lines = measure(frames, period, engines_for(period, 1000)[0])
+    frames[:, 0] = 0  # nothing to correct for the source
+    levels, lines = measure(frames, period, engines_for(period, 1000, 2)[0])
     whole = frames[: period * periods].reshape(periods, period, -1).astype(float)
+    if periods > 1:
+        drift = (whole[-1] - whole[0]).mean(axis=0) / (periods - 1)
+        whole -= np.arange(period)[:, None] / period * drift
     each = np.fft.rfft(whole, axis=1)[:, BINS, 1:].transpose(0, 2, 1) * 2 / period
     mean = each.mean(axis=0)
     near = {"atol": 0.15, "rtol": 1e-8}
@@ -83,8 +90,12 @@ def test_the_most_periods_at_full_scale_and_one_frame_more():
         (cell({2: 600}), {"odd_below_noise"}),
         (cell({5: 600}), {"even_below_noise"}),
         (cell({5: 600}, noise=0), {"even_below_noise"}),
-        (cell() + np.outer(np.arange(800), [0, 40]), {"drift"}),
-        (cell() + np.outer(tones({2: 3000}), [1, 0.5]), {"source_distorts"}),
+        (
+            cell() + np.outer(np.exp(-np.arange(800) / 150), [0, 3e4]),
+            {"unsettled", "odd_below_noise", "even_below_noise"},
+        ),
+        (cell() + np.outer(tones({2: 30000}), [1, 0.5]), {"source_distorts"}),
+        (cell() * (1 + 0.1 * (np.arange(800) // 200 % 2))[:, None], {"not_periodic"}),
         (cell() * [0, 1], {"no_current"}),
         (np.clip(cell() * [1, 5], -HIGH, HIGH), {"clipped"}),
     ],
@@ -107,3 +118,48 @@ def test_clipping_marks_only_its_own_cell_and_only_whole_periods():
         False,
         True,
     ]
+
+
+@pytest.mark.parametrize("skew", [-1.0, -0.3, 0.01, 0.5])
+def test_drift_skew_and_a_distorting_source_together_leave_the_cells_own_levels(skew):
+    def z(k):
+        return 0.4 + 0.2 / np.sqrt(1j * k)
+
+    n = np.arange(800)
+    source = dict.fromkeys(EXCITED, 1e6) | dict.fromkeys([4, 5, 6, 8, 9, 10], 3e3)
+    own = dict.fromkeys([5, 9], 300) | dict.fromkeys([2, 4, 6, 8, 10, 12], 600)
+    frames = [tones(source) + 2 * n]
+    for late in (skew, skew / 2):
+        delayed = {k: np.exp(2j * np.pi * k * late / 200) for k in BINS}
+        lines = {k: (source.get(k, 0) * z(k) + own.get(k, 0)) * delayed[k] for k in BINS}
+        frames.append(tones(lines) - 50 * n)
+    changes = {"skew": round(skew * 2**16), "skew_step": round(-skew * 2**15)}
+    levels, lines = measure(np.column_stack(frames), 200, **changes)
+    assert np.abs(20 * np.log10(values(levels["odd_rms"]) / 300)).max() < 0.5
+    assert np.abs(20 * np.log10(values(levels["even_rms"]) / 600)).max() < 0.5
+    assert values(levels["drift"]) == pytest.approx([-10000] * 2, abs=0.1)
+    excited = lines[:, np.array(EXCITED) - 1]
+    measured = values(excited["z_re"]) + 1j * values(excited["z_im"])
+    np.testing.assert_allclose(measured, [z(np.array(EXCITED))] * 2, rtol=2e-5)
+
+
+def test_an_impedance_that_a_transient_could_move_is_flagged():
+    frames = cell() + np.outer(np.exp(-np.arange(800) / 150), [0, 3e5])
+    assert ["unsettled" in flag_names(f) for f in measure(frames, 200)[1][0, [0, 10]]["flags"]] == [
+        True,
+        False,
+    ]
+
+
+def test_a_level_within_a_coarse_adcs_rounding_is_flagged():
+    frames = np.rint(cell({5: 3}, noise=0) / 1000) * 1000
+    assert "odd_below_noise" in flag_names(measure(frames, 200, voltage_step=1000)[0][0]["flags"])
+
+
+def test_falling_bins_and_too_long_a_skew_are_refused():
+    frames, tables = np.zeros((8, 4), np.int32), spectrum_tables(8, [1, 2], [0, 2], HIGH, "dft")
+    for broken in (
+        spectrum_tables(8, [2, 1], [0, 2], HIGH, "dft"),
+        replace(tables, skew_step=40000),
+    ):
+        assert refusal("spectrum", broken, frames) == lib.SONDE_BAD_TABLE

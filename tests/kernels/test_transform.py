@@ -98,7 +98,8 @@ def test_any_split_gives_the_same_lines_and_a_refused_call_changes_nothing(engin
     for _ in range(2):
         frames = samples(draw, "noise", 90, 2)
         statuses = []
-        for part in np.split(frames, np.unique(draw.integers(1, 89, 4))):
+        for part in np.split(frames, np.unique(draw.integers(1, 89, draw.choice([4, 200])))):
+            assert lib.sonde_transform_add(state, bad + 2, 1) == lib.SONDE_OUT_OF_RANGE
             assert lib.sonde_transform_add(state, bad, 2) == lib.SONDE_OUT_OF_RANGE
             assert lib.sonde_transform_add(state, bad, 91) == lib.SONDE_FULL
             statuses.append(
@@ -119,8 +120,7 @@ def test_any_split_gives_the_same_lines_and_a_refused_call_changes_nothing(engin
         {"radices": np.array([4, 2, 5])},
         {"radices": np.array([2, 5, 5])},
         {"radices": np.array([2, 0, 4])},
-        {"order": np.full(10, 39)},
-        {"blocks": 8},
+        {"order": np.full(40, 40)},
         {"quarter": 19},
         {"input_gain": 181},
     ],

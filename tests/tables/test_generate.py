@@ -101,7 +101,7 @@ def test_a_profile_over_a_limit_is_refused_by_key_and_writes_nothing(sections, k
 
 def test_the_hash_follows_what_the_device_does_and_what_its_counts_mean():
     changes = [{}, {"multisine": {"seed": 2}}, {"front_end": {"voltage_offset_v": 3.6}}]
-    changes += [{"ici": {"load_s": 100}}, {"cell": {"count": 2}, "budget": {"ram_bytes": 8000}}]
+    changes += [{"ici": {"load_s": 100}}, {"cell": {"count": 2}, "budget": {"ram_bytes": 9000}}]
     hashes = [design(edited(**change, soh={"model": "none"})).tables.hash for change in changes]
     assert len(set(hashes)) == len(hashes)
     assert (

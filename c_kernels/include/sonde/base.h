@@ -39,15 +39,23 @@ typedef enum {
     SONDE_FLAG_ONE_PERIOD = 0x10,       /* the noise is unknown */
     SONDE_FLAG_ODD_BELOW_NOISE = 0x20,  /* the odd level is only an upper bound */
     SONDE_FLAG_EVEN_BELOW_NOISE = 0x40, /* the even level is only an upper bound */
-    SONDE_FLAG_DRIFT = 0x80,            /* voltage drift explains much of a level */
-    SONDE_FLAG_SOURCE_DISTORTS = 0x100, /* current on detection lines explains much of a level */
+    SONDE_FLAG_UNSETTLED = 0x80,        /* the drift changes too much to be removed */
+    SONDE_FLAG_SOURCE_DISTORTS = 0x100, /* the correction for the source dwarfs what is left */
     SONDE_FLAG_FEW_POINTS = 0x200,      /* under 3 points, or all at one time */
     SONDE_FLAG_TRUNCATED = 0x400,       /* the fit was full before the window ended */
-    SONDE_FLAG_UNSTEADY_LOAD = 0x800,   /* the last loaded current is over 5 % off the mean */
-    SONDE_FLAG_SHORT_LOAD = 0x1000,     /* the load lasted under 5 times the fitted rest */
-    SONDE_FLAG_EDGE_GAP = 0x2000,       /* the gap at the interruption is longer than the window */
+    SONDE_FLAG_UNSTEADY_LOAD = 0x800,   /* the load tapered, or was changing at its end */
+    SONDE_FLAG_SHORT_LOAD = 0x1000,     /* the load began, or stepped, too soon before the rest */
+    SONDE_FLAG_EDGE_GAP = 0x2000,       /* the gap at the edge is over a fifth of the fitted rest */
     SONDE_FLAG_OUT_OF_DOMAIN = 0x4000,  /* a feature lies outside the model's training range */
-    SONDE_FLAG_MISSING_FEATURE = 0x8000 /* a feature was absent or not to be trusted */
+    SONDE_FLAG_MISSING_FEATURE = 0x8000, /* a feature was absent or not to be trusted */
+    SONDE_FLAG_NOT_PERIODIC = 0x10000,   /* the current does not repeat with this period */
+    SONDE_FLAG_EDGE_OUTLIER = 0x20000    /* the last loaded sample jumped, and was left out */
 } sonde_flag;
+
+/* A complex number, or any two words that are loaded together. */
+typedef struct {
+    int32_t re;
+    int32_t im;
+} sonde_phasor;
 
 #endif

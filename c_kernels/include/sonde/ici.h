@@ -1,10 +1,10 @@
 /* Intermittent current interruption: finds where a load stops, and fits dE = -I R - I k sqrt(t)
  * to the rest that follows, in constant memory.
  *
- * dE is taken from the last loaded sample. t is 0 at the first rest sample, or at the commanded
- * time. I is the mean over the end of the load, less the mean current of the fitted points.
- * Time stamps may be uneven, may repeat and may wrap, but each must lie less than 2^31 us after
- * the one before. */
+ * dE is taken from the last loaded sample, or from the one before if the last is an outlier. t is 0
+ * at the first rest sample, or at the commanded time. I is the mean over the end of the load, less
+ * the mean current of the fitted points. Time stamps may be uneven, may repeat and may wrap, but
+ * each must lie less than 2^31 us after the one before. */
 #ifndef SONDE_ICI_H
 #define SONDE_ICI_H
 
@@ -25,7 +25,7 @@ typedef struct {
     uint32_t window_start_us; /* both edges are inclusive */
     uint32_t window_end_us;
     uint32_t average_us;   /* the load's mean covers this time, or up to an eighth less */
-    int32_t rest_current;  /* up to this magnitude, the cell is at rest */
+    int32_t rest_current;  /* a load ends within this of zero, and begins beyond twice this */
     int32_t clip;          /* a sample this far from zero counts as clipped */
     const uint16_t *roots; /* [SONDE_ICI_ROOTS]: sqrt((32 + i) 2^25) - 2^15 */
 } sonde_ici_tables;
@@ -56,22 +56,29 @@ typedef struct {
 } sonde_ici_bucket;
 
 typedef struct {
+    int32_t latest, settled, step, after_step;
+    uint32_t settled_us, gap_us, age_us, clipped, head, filled;
+    sonde_ici_bucket buckets[SONDE_ICI_BUCKETS];
+} sonde_ici_load;
+
+typedef struct {
+    uint32_t ready, commanded, regular, frame, points, flags, clipped;
+    uint32_t start_us, last_us, gap_us, age_us, load_count;
+    int32_t settled, step, after_step;
+    int64_t load_sum, current_sum, x, xx;
+} sonde_ici_rest;
+
+typedef struct {
     int64_t y, xy, yy;
-    int32_t loaded; /* voltage before this rest */
-    int32_t latest; /* voltage of the latest loaded sample */
+    int32_t recent[3]; /* loaded voltages, the latest first */
+    int32_t edge[3];   /* the same, as this rest began */
 } sonde_ici_cell;
 
 typedef struct {
     const sonde_ici_tables *tables;
     uint32_t cells, phase, frames, now_us;
-    /* the load */
-    uint32_t head, filled, load_us;
-    int32_t latest_current;
-    sonde_ici_bucket buckets[SONDE_ICI_BUCKETS];
-    /* the rest */
-    uint32_t ready, commanded, frame, start_us, last_us, loaded_us, points, flags, clipped;
-    uint32_t load_count;
-    int64_t load_sum, rest_sum, x, xx;
+    sonde_ici_rest rest;
+    sonde_ici_load load;
     sonde_ici_cell cell[SONDE_MAX_CELLS];
 } sonde_ici;
 

@@ -1,7 +1,10 @@
 /* Impedance, noise and distortion from whole periods of a multisine.
  *
  * Amplitudes are peak values in counts; impedances are voltage counts per current count. The sums
- * cannot overflow within SONDE_MAX_PERIODS. */
+ * cannot overflow within SONDE_MAX_PERIODS.
+ *
+ * Results are corrected for linear drift (from two periods on), for the skew in the tables, and on
+ * detection lines for the voltage that the source's own distortion drives. */
 #ifndef SONDE_SPECTRUM_H
 #define SONDE_SPECTRUM_H
 
@@ -13,12 +16,17 @@ extern "C" {
 #endif
 
 #define SONDE_MAX_PERIODS 65535
+#define SONDE_SKEW_ONE 65536 /* a skew of one sample */
 
 typedef enum { SONDE_LINE_EXCITED = 0, SONDE_LINE_ODD = 1, SONDE_LINE_EVEN = 2 } sonde_line_kind;
 
 typedef struct {
-    int32_t clip;                            /* a sample this far from zero counts as clipped */
-    const sonde_transform_tables *transform; /* without bin 0 */
+    int32_t clip;          /* a sample this far from zero counts as clipped */
+    uint32_t current_step; /* counts in one step of the ADC: 1, unless samples were scaled up */
+    uint32_t voltage_step;
+    int32_t skew;      /* how long after the current the first cell is sampled */
+    int32_t skew_step; /* and each further cell after the one before; no cell beyond one sample */
+    const sonde_transform_tables *transform; /* with rising bins, from 1 */
     const uint8_t *kinds;                    /* [lines] of sonde_line_kind */
 } sonde_spectrum_tables;
 
@@ -55,8 +63,8 @@ typedef struct {
     uint32_t clipping; /* the same for the period under way */
 } sonde_spectrum;
 
-/* The work memory that sonde_spectrum_init needs: the transform's, and 24 bytes a channel for
- * each line and once more. 0 if it would refuse these arguments. */
+/* The work memory that sonde_spectrum_init needs: the transform's, and for each channel 40 bytes
+ * and 24 a line. 0 if it would refuse these arguments. */
 size_t sonde_spectrum_bytes(const sonde_spectrum_tables *tables, uint32_t cells);
 
 sonde_status sonde_spectrum_init(sonde_spectrum *spectrum, const sonde_spectrum_tables *tables,
@@ -67,11 +75,12 @@ sonde_status sonde_spectrum_init(sonde_spectrum *spectrum, const sonde_spectrum_
  * SONDE_OUT_OF_RANGE for a sample beyond 24 bits, and SONDE_FULL past SONDE_MAX_PERIODS. */
 sonde_status sonde_spectrum_add(sonde_spectrum *spectrum, const int32_t *frames, uint32_t count);
 
-/* One line of one cell (both from 0) over the periods completed so far. O(1). */
+/* One line of one cell (both from 0) over the periods completed so far.
+ * O(lines to the nearest excited ones). */
 sonde_status sonde_spectrum_line(const sonde_spectrum *spectrum, uint32_t cell, uint32_t line,
                                  sonde_line *result);
 
-/* The levels of one cell over the periods completed so far. O(lines). */
+/* The levels of one cell over the periods completed so far. Costs as much as all its lines. */
 sonde_status sonde_spectrum_levels(const sonde_spectrum *spectrum, uint32_t cell,
                                    sonde_levels *result);
 

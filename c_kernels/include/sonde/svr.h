@@ -29,13 +29,11 @@ typedef struct {
     int32_t high;
 } sonde_svr_input;
 
-typedef struct {
-    uint32_t norm; /* squared length of the vector */
-    int32_t weight;
-} sonde_svr_term;
-
-/* RBF:    sum = sum of weight * 2^(-distance^2 / 2^distance_bits) / 4
- * linear: sum = point . vector, with one vector, and no terms or powers
+/* A term is {-(squared length of its vector) / 2, weight}, and then the vector: two coordinates to
+ * a word, the first in the low half. A power is {2^(-i / 128) in Q30, its fall in 2^-16}.
+ *
+ * RBF:    sum = sum of weight * 2^(-distance^2 / 2^distance_bits) / 4
+ * linear: sum = point . vector, with one term and no powers
  * result = sum * 2^exponent + bias */
 typedef struct {
     uint32_t kernel; /* a sonde_svr_kernel */
@@ -45,9 +43,8 @@ typedef struct {
     sonde_real bias;
     int32_t exponent;
     const sonde_svr_input *inputs; /* [features] */
-    const uint32_t *coordinates;   /* each vector's, two to a word, the first in the low half */
-    const sonde_svr_term *terms;   /* [vectors] */
-    const int32_t *powers;         /* [2^SONDE_SVR_POWER_BITS + 1]: 2^(-i / 128), Q30 */
+    const sonde_phasor *terms;     /* [vectors][1 + groups of coordinates] */
+    const sonde_phasor *powers;    /* [2^SONDE_SVR_POWER_BITS] */
 } sonde_svr_tables;
 
 typedef struct {

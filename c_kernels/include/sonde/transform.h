@@ -1,7 +1,7 @@
 /* The Fourier lines of one period, on up to 17 channels.
  *
  * The tables choose one of two engines:
- *   bank  streams. Any period; 128 bytes a channel, plus 16 a line and channel, plus 4 a line.
+ *   bank  streams. Any period; 128 bytes a channel, plus 16 a line and channel, plus 12 a line.
  *   dft   stores the period, then transforms it in place. Periods of 2^a 3^b 5^c; 4 bytes a sample
  *         and channel (8 if the period is odd).
  *
@@ -16,24 +16,19 @@ extern "C" {
 #endif
 
 #define SONDE_MAX_PERIOD 65536
-#define SONDE_LINE_BITS 7     /* fraction bits of a line */
-#define SONDE_TWIDDLE_BITS 30 /* fraction bits of a point on the unit circle */
-#define SONDE_TAP_BITS 26     /* fraction bits of a bank tap */
-#define SONDE_BANK_TAPS 16    /* the bank works on blocks of twice as many samples */
-
-typedef struct {
-    int32_t re;
-    int32_t im;
-} sonde_phasor;
+#define SONDE_LINE_BITS 7  /* fraction bits of a line */
+#define SONDE_BANK_TAPS 16 /* the bank works on blocks of twice as many samples */
 
 /* Angles are in steps of 1 / (2 period) of a turn, clockwise. */
 typedef struct {
-    uint32_t angle;                     /* at the centre of the first block */
-    uint32_t step;                      /* from one block to the next */
-    sonde_phasor taps[SONDE_BANK_TAPS]; /* at 0.5, 1.5, .. samples past the centre */
+    uint32_t angle;              /* at the centre of the first block */
+    uint32_t step;               /* from one block to the next */
+    int32_t re[SONDE_BANK_TAPS]; /* Q26, at 0.5, 1.5, .. samples past the centre */
+    int32_t im[SONDE_BANK_TAPS];
 } sonde_bank_line;
 
-/* The point at angle a is coarse[a >> fine_bits] * fine[a % 2^fine_bits]. */
+/* The point at angle a is coarse[a >> fine_bits] * (1 + fine[a % 2^fine_bits]). `coarse` is Q31,
+ * drawn in by 2^-30 so that it fits; `fine` is Q32. */
 typedef struct {
     uint32_t fine_bits;
     const sonde_phasor *coarse;
@@ -43,13 +38,13 @@ typedef struct {
 
 typedef struct {
     uint32_t passes;
-    uint32_t blocks;        /* product of all radices but the last */
-    uint32_t quarter;       /* steps of `cosine` in a quarter turn */
+    uint32_t quarter;       /* steps of `cosine` in a quarter turn: period / gcd(period, 4) */
     int32_t input_gain;     /* the largest that leaves the last pass room */
-    int32_t output_gain;    /* Q31; undoes the gain of the input and of the passes */
+    int32_t output_gain;    /* Q32, less 1: undoes the gain of the input and the passes */
     const uint8_t *radices; /* [passes]; a 2 can only come first */
-    const uint16_t *order;  /* [blocks]: where each frequency's block lies */
-    const int32_t *cosine;  /* [quarter + 1] */
+    const uint16_t
+        *order; /* where each complex point is stored: period / 2 of them, or an odd period */
+    const int32_t *cosine; /* [quarter + 1], Q30 */
 } sonde_dft_tables;
 
 typedef struct {
@@ -65,6 +60,8 @@ typedef struct {
     void *memory;
     uint32_t channels;
     uint32_t position;
+    uint32_t room; /* frames that only need storing, at `next` */
+    int32_t *next;
 } sonde_transform;
 
 /* The work memory that sonde_transform_init needs; 0 if it would refuse these arguments. */

@@ -1,5 +1,6 @@
 """ICI of a record."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -8,13 +9,15 @@ import numpy as np
 
 from cellsonde._abi import fields, lib
 from cellsonde._errors import InputError
-from cellsonde._types import Progress, no_progress
-from cellsonde.analysis.replay import CLIP, Kernels, digitise, kernels_on
+from cellsonde._types import Floats, Ints, Progress, no_progress
+from cellsonde.analysis.replay import CLIP, Kernels, device_times_us, digitise, kernels_on
 from cellsonde.analysis.results import Interruption, interruption_of, reasons
 from cellsonde.records import Record, RecordSource, as_record
 from cellsonde.tables.ici import ici_tables
 
-_REST_SHARE = 0.01  # of the record's peak current
+# Shares of the record's peak current that count as rest. The first serves the main loads, and each
+# further one the loads that the one before took for rest.
+_REST_SHARES = (0.02, 0.02 / 8, 0.02 / 64, 0.02 / 512)
 _LONGEST_S = lib.SONDE_ICI_MAX_US // 10**6
 
 
@@ -44,7 +47,7 @@ def ici(
     """Fits R and k to every rest that follows a load.
 
     `window_s` is the part of each rest to fit, and the load's current is its mean over its last
-    `average_s`. Current up to `rest_current_a` counts as rest; the default is 1 % of the peak.
+    `average_s`. Current up to `rest_current_a` counts as rest; by default that follows the load.
     """
     start_s, end_s = window_s
     if not (0 <= start_s <= end_s - 2e-6 and end_s <= _LONGEST_S):
@@ -60,16 +63,17 @@ def ici(
     warnings: list[str] = []
     with kernels_on(device, progress) as kernels:
         for record in map(as_record, sources):
-            rest_a = rest_current_a
-            if rest_a is None:
-                rest_a = _REST_SHARE * float(np.abs(record.current_a).max())
-            found = _replay(kernels, record, window_s, average_s, rest_a)
+            found = _replay(kernels, record, window_s, average_s, rest_current_a)
             fits += found
             warnings += record.warnings
             if not found:
                 warnings.append(
-                    f"{record.name}: the current never falls to {rest_a:.3g} A or less after a "
-                    "load (see --rest-current)"
+                    f"{record.name}: no load is followed by a rest (see --rest-current)"
+                )
+            elif 2 * sum(fit.r_ohm is None for fit in found) > len(found):
+                warnings.append(
+                    f"{record.name}: most rests were skipped; check --window, and --rest-current "
+                    "if the idle current is noisy"
                 )
     return IciResult(
         interruptions=tuple(fit for fit in fits if fit.r_ohm is not None),
@@ -83,12 +87,54 @@ def ici(
 
 
 def _replay(
-    kernels: Kernels, record: Record, window_s: Sequence[float], average_s: float, rest_a: float
+    kernels: Kernels,
+    record: Record,
+    window_s: Sequence[float],
+    average_s: float,
+    rest_a: float | None,
 ) -> list[Interruption]:
     frames, scale = digitise(record.current_a, record.voltage_v)
-    # A gap too long for the device's clock is shortened; it is still longer than any window.
-    steps_us = np.diff(np.rint((record.time_s - record.time_s[0]) * 1e6), prepend=0)
-    times_us = np.minimum(steps_us, 2**31 - 1).astype(np.uint32).cumsum(dtype=np.uint32)
-    tables = ici_tables(window_s, average_s, round(min(rest_a / scale.ampere, CLIP)), CLIP)
-    fits = fields(kernels.ici(tables, times_us, frames), "sonde_interruption")[:, 0]
-    return [interruption_of(f, scale, float(record.time_s[f["frame"]]), record.name) for f in fits]
+
+    def fit(samples: Ints | slice, rest: int) -> dict[int, Interruption]:
+        times_s, tables = record.time_s[samples], ici_tables(window_s, average_s, rest, CLIP)
+        words = kernels.ici(tables, device_times_us(times_s), frames[samples])
+        fits = fields(words, "sonde_interruption")[:, 0]
+        firsts = fits["frame"] if isinstance(samples, slice) else samples[fits["frame"]]
+        return {
+            int(first): interruption_of(own, scale, float(record.time_s[first]), record.name)
+            for first, own in zip(firsts, fits, strict=True)
+        }
+
+    if rest_a is not None:
+        return list(fit(slice(None), round(min(rest_a / scale.ampere, CLIP))).values())
+    rests = [round(share * CLIP) for share in _REST_SHARES]
+    found = fit(slice(None), rests[0])
+    for coarser, rest in itertools.pairwise(rests):
+        edges, samples = _small_loads(record.time_s, frames[:, 0], rest, 3 * coarser, window_s[1])
+        if len(edges):
+            finer = fit(samples, rest)
+            found |= {edge: finer[edge] for edge in edges.tolist() if edge in finer}
+    return [found[first] for first in sorted(found)]
+
+
+def _small_loads(
+    time_s: Floats, current: Ints, rest: int, most: int, end_s: float
+) -> tuple[Ints, Ints]:
+    """Where a steady load of at most `most` counts gives way to a quiet rest, which idle jitter
+    does not; and the samples of those loads and rests."""
+    size = np.abs(current)
+    quiet = size <= rest
+    edges = np.flatnonzero(quiet[3:-2] & ~quiet[2:-3]) + 3
+    before, after = current[edges[:, None] - np.arange(1, 4)], size[edges[:, None] + np.arange(3)]
+    steady = 5 * np.ptp(before, axis=1) < size[edges - 1]
+    small = (size[edges - 1] > 3 * rest) & (size[edges - 1] <= most)
+    edges = edges[steady & small & (after.max(axis=1) <= rest)]
+    loads = np.append(0, np.flatnonzero(quiet[:-1] & ~quiet[1:]) + 1)
+    starts = loads[np.searchsorted(loads, edges) - 1]
+    lasting = time_s[edges] - time_s[starts] >= end_s
+    edges, starts = edges[lasting], starts[lasting]
+    ends = np.searchsorted(time_s, time_s[edges] + end_s + 1e-6) + 1
+    used = np.zeros(len(current), bool)
+    for start, end in zip(starts, ends, strict=True):
+        used[start:end] = True
+    return edges, np.flatnonzero(used)

@@ -16,12 +16,12 @@ from cellsonde.profile import Feature, Model
 from cellsonde.tables.ici import ici_tables
 from cellsonde.tables.layout import pack
 from cellsonde.tables.spectral import (
-    Engine,
     line_kinds,
     spectrum_tables,
     transform_tables,
     work_bytes,
 )
+from cellsonde.tables.structs import Engine
 from cellsonde.tables.svr import svr_tables
 
 _LOW, _HIGH = lib.SONDE_SAMPLE_MIN, lib.SONDE_SAMPLE_MAX
@@ -116,6 +116,7 @@ def _spectra(draw: Generator) -> Iterator[tuple[Case, int]]:
             frames[:, 1:] += (3e3 * current**2 + 4e3 * angle).astype(np.int32)
         engine: Engine = "bank" if period in (37, 64) else "dft"
         tables = spectrum_tables(period, bins, line_kinds(bins, [1, 3]), CLIP, engine)
+        tables = replace(tables, skew=9000 * (periods % 3), skew_step=-700, voltage_step=periods)
         name = f"{periods} periods of {period}, {signal}"
         yield Case("spectrum", name, "spectrum", (tables, frames)), work_bytes(tables, cells)
 
@@ -135,6 +136,7 @@ def _interruptions(draw: Generator) -> Iterator[Case]:
         times = (draw.integers(0, 2 * step_us, len(current)).cumsum() - 30 * step_us) % 2**32
         window_s = step_us / 1e6, 20 * step_us / 1e6
         tables = ici_tables(window_s, window_s[1], abs(load) // 50, CLIP)
+        frames[lengths[0] - 1, 0] //= 1 + (step_us == 3)  # caught on its way down
         commands = {lengths[0]: int(times[lengths[0] - 1])} if cells == 2 else {}
         name = f"{level}, steps of {step_us} us, {cells} cells"
         yield Case("ici", name, "ici", (tables, times, frames, commands))

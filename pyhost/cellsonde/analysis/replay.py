@@ -52,3 +52,9 @@ def digitise(current_a: Floats, voltage_v: Floats) -> tuple[Words, Scale]:
     frames[:, 0] = np.rint(current_a / scale.ampere)
     frames[:, 1] = np.rint((voltage_v - scale.offset_v) / scale.volt)
     return frames, scale
+
+
+def device_times_us(time_s: Floats) -> Ints:
+    """A gap too long for the device's clock is shortened; it is still longer than any window."""
+    steps_us = np.diff(np.rint((time_s - time_s[0]) * 1e6), prepend=0)
+    return np.cumsum(np.asarray(np.minimum(steps_us, 2**31 - 1), np.uint32), dtype=np.uint32)

@@ -40,7 +40,7 @@ def ici(
     ],
     average: Annotated[float, Option(help="Average the load over its last seconds.")] = 10.0,
     rest_current: Annotated[
-        float | None, Option(help="Amperes that still count as rest. Default: 1 % of the peak.")
+        float | None, Option(help="Amperes that still count as rest. Default: follows the load.")
     ] = None,
     columns: Columns = None,
     units: Units = None,
@@ -88,6 +88,9 @@ def spectrum(
     period: Annotated[int | None, Option(metavar="N", help="Samples in a period.")] = None,
     skip: Annotated[int, Option(metavar="P", help="Periods to leave out at the start.")] = 0,
     profile: Annotated[str | None, Option(help="Take the period and lines from this.")] = None,
+    skew: Annotated[
+        float | None, Option(help="Seconds by which the voltage is sampled after the current.")
+    ] = None,
     columns: Columns = None,
     units: Units = None,
     flip: Flip = False,
@@ -104,7 +107,13 @@ def spectrum(
     record = _read(file, columns, units, flip)
     with progress_bars() as progress:
         result = cellsonde.spectrum(
-            record, period, skip=skip, profile=profile, device=device, progress=progress
+            record,
+            period,
+            skip=skip,
+            profile=profile,
+            skew_s=skew,
+            device=device,
+            progress=progress,
         )
     excited = [line for line in result.lines if line.kind == "excited"]
     _explain([*result.flags, *(flag for line in excited for flag in line.flags)])

@@ -40,11 +40,14 @@ def tables(
     needs = cellsonde.write_tables(profile, output)
     if publish(needs, as_json):
         band = f"{needs.lowest_frequency_hz:.4g} to {needs.highest_frequency_hz:.4g} Hz"
+        rates = needs.m4_instructions_per_s, needs.m0_instructions_per_s
         rows = {
             "Engine": {"dft": "block DFT", "bank": "streaming bank"}[needs.engine],
             "Lines": f"{needs.lines}, of which {needs.excited_lines} excited, {band}",
             "RAM": f"{needs.ram_bytes} bytes",
             "Flash for tables": f"{needs.table_bytes} bytes",
+            "CPU load, estimated": f"{rates[0]} instructions/s on a Cortex-M4, {rates[1]} on an M0",
+            "": f"({rates[0] / 16e4:.2g} % and {rates[1] / 16e4:.2g} % of 16 MHz, at one a cycle)",
             "Peak current": quantity(needs.peak_current_a, "A"),
             "Crest factor": f"{needs.crest_factor:.3f}",
             "Charge swing": f"{needs.charge_swing_percent:.2f} %",

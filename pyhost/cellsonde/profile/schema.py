@@ -25,6 +25,10 @@ class FrontEnd(Section):
         gt=1e-6, le=1e4, description="The voltage ADC spans plus and minus this, about the offset"
     )
     voltage_offset_v: float = Field(0.0, ge=-1e4, le=1e4, description="The voltage that reads 0")
+    skew_s: float = Field(0.0, description="The first cell is sampled this long after the current")
+    skew_step_s: float = Field(
+        0.0, description="And each further cell this long after the one before"
+    )
     current_noise_a: float = Field(0.0, ge=0, description="Rms noise, for simulated cells")
     voltage_noise_v: float = Field(0.0, ge=0, description="Rms noise, for simulated cells")
 
@@ -85,7 +89,7 @@ class Multisine(Section):
 
 class Ici(Section):
     current_a: float = Field(description="The load; positive charges")
-    load_s: float = Field(gt=0, le=1e5, description="At least 5 times the end of the window")
+    load_s: float = Field(gt=0, le=1e5, description="Over 21 times the end of the window")
     load_step_s: float = Field(ge=_MIN_HOLD_S, le=_MAX_HOLD_S, description="Between load samples")
     rest_step_s: float = Field(ge=_MIN_HOLD_S, le=_MAX_HOLD_S, description="Between rest samples")
     window_s: Annotated[list[float], Field(min_length=2, max_length=2)] = Field(
@@ -118,8 +122,8 @@ class Ici(Section):
                 f"ici.rest_step_s puts {points} points in ici.window_s; "
                 f"the fit takes 3 to {lib.SONDE_ICI_MAX_POINTS}"
             )
-        if (self.load_steps - 1) * self.load_step_s < 5 * end:
-            raise ValueError("ici.load_s must be a load step more than 5 times the window's end")
+        if (self.load_steps - 1) * self.load_step_s < 21 * end:
+            raise ValueError("ici.load_s must be a load step more than 21 times the window's end")
         if self.load_steps > 10**8:
             raise ValueError("ici.load_step_s gives more than 100 million steps")
         return self
@@ -156,3 +160,15 @@ class Profile(Section):
     limits: Limits
     budget: Budget
     soh: Soh = Soh()
+
+    @model_validator(mode="after")
+    def _skews_fit(self) -> Self:
+        first, step = self.front_end.skew_s, self.front_end.skew_step_s
+        if (
+            max(map(abs, (first, step, first + (self.cell.count - 1) * step))) * 1e6
+            > 0.999 * self.multisine.sample_us
+        ):
+            raise ValueError(
+                "front_end.skew_s and skew_step_s must keep every cell within one sample"
+            )
+        return self

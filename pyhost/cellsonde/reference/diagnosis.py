@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellsonde._errors import KernelError
 from cellsonde._types import Ints, Words
 from cellsonde.reference import base
 from cellsonde.reference.interruption import ici
@@ -29,9 +30,12 @@ def schedule(tables: ProfileTables) -> tuple[Ints, Ints]:
 def _interruptions(tables: ProfileTables, times_us: Ints, frames: Words) -> list[list[int]]:
     """Of the frames from the load on."""
     rest = tables.load_steps
-    if abs(frames[rest - 1, 0]) <= tables.ici.rest_current:
+    try:
+        found = ici(tables.ici, times_us, frames, {rest: int(times_us[rest - 1])})
+    except KernelError as error:
+        if error.status != base.NOT_READY:
+            raise
         return [[*ABSENT * 7, 0, 0, 0, 0, 0, base.NO_CURRENT]] * tables.cells
-    found = ici(tables.ici, times_us, frames, {rest: int(times_us[rest - 1])})
     return next(list(cells.tolist()) for cells in found if cells[0, 15] == rest)
 
 

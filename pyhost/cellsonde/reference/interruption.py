@@ -7,7 +7,6 @@ Python's integers stand in.
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cellsonde._jit import jit
 from cellsonde._types import Ints, Words
@@ -15,6 +14,7 @@ from cellsonde.reference import base
 from cellsonde.reference.base import require
 from cellsonde.reference.real import (
     ABSENT,
+    ONE,
     ZERO,
     Real,
     add,
@@ -39,7 +39,7 @@ _NO_COMMAND = -1
 
 @jit
 def _find_rests(
-    times: Ints, loaded: NDArray[np.bool], commands: Ints, window: tuple[int, int]
+    times: Ints, currents: Ints, commands: Ints, window: tuple[int, int], rest_current: int
 ) -> tuple[Ints, int]:
     """Rows of (first loaded frame, first rest frame, t = 0, first point, points), and a status.
 
@@ -48,10 +48,14 @@ def _find_rests(
     rests = np.zeros((len(times) + 1, 5), np.int64)
     found, phase, load, commanded = -1, _IDLE, 0, False
     for n in range(len(times) + 1):
+        threshold = (
+            rest_current if phase == _LOAD and commands[n] == _NO_COMMAND else 2 * rest_current
+        )
+        loaded = n < len(times) and abs(currents[n]) > threshold
         is_command = commands[n] != _NO_COMMAND
         if is_command and phase != _LOAD:
             return rests[:0], base.NOT_READY
-        if is_command or (n < len(times) and phase == _LOAD and not loaded[n]):
+        if is_command or (n < len(times) and phase == _LOAD and not loaded):
             found, phase, commanded = found + 1, _REST, is_command
             rests[found, 0], rests[found, 1] = load, n
             rests[found, 2] = commands[n] if is_command else times[n]
@@ -59,14 +63,14 @@ def _find_rests(
             break
         if phase == _REST:
             elapsed = times[n] - rests[found, 2]
-            if elapsed < window[0] and (commanded or not loaded[n]):
+            if elapsed < window[0] and (commanded or not loaded):
                 continue
-            if loaded[n] or elapsed > window[1]:
+            if loaded or elapsed > window[1]:
                 phase = _IDLE
             else:
                 rests[found, 3] = n - rests[found, 4]
                 rests[found, 4] += 1
-        if loaded[n] and phase != _LOAD:
+        if loaded and phase != _LOAD:
             phase, load = _LOAD, n
     return rests[: found + 1], 0
 
@@ -102,6 +106,26 @@ def _scaled_roots(elapsed: Ints, roots: Ints, end_bits: int) -> Ints:
     return result
 
 
+@jit
+def _last_step(times: Ints, currents: Ints) -> tuple[int, int, int]:
+    """The size of a load's last step, the current after it, and the time since."""
+    step = at = 0
+    for n in range(len(times)):
+        before = currents[n - 1] if n else 0
+        if 4 * abs(currents[n] - before) > abs(before) or times[n] - times[n - 1] >= 2**30:
+            step, at = max(abs(currents[n] - before), abs(currents[n])), n
+    return step, currents[at], min(times[-1] - times[at], 2**31 - 1)
+
+
+def _edge_jumps(edge: list[int], y: Ints, regular: bool) -> bool:
+    """`edge` has the last three loaded voltages, the latest first."""
+    step = int(y.sum()) - len(y) * edge[1]
+    sign = -1 if step < 0 else 1
+    jump, trend = sign * (edge[0] - edge[1]), sign * (edge[1] - edge[2])
+    stands_out = jump > max(2 * trend, 0) or (regular and -jump > 8 * abs(trend))
+    return 8 * len(y) * abs(jump) > abs(step) and stands_out
+
+
 def _solve(
     x: Ints, y: Ints, loaded: int, current: Real, tables: IciTables
 ) -> tuple[list[Real], int]:
@@ -117,17 +141,12 @@ def _solve(
         return [], base.NO_CURRENT
     high, low = divmod(xx * yy - xy * xy, 2**62)
     residual = add(make(high, 62), of(low)) if high >= 0 else ZERO
-    slope = div(of(xy), of(xx))
-    intercept = div(add(of(sum_y - n * loaded), mul(slope, of(-sum_x))), of(n))
-    slope_variance = div(residual, mul(mul(of(xx), of(xx)), of(n - 2)))
-    intercept_variance = div(mul(slope_variance, of(sum_xx)), of(n))
-
-    per_current = div(of(-1), current)
-    per_size = negate(per_current) if per_current[0] < 0 else per_current
+    scale = div(negate(ONE), mul(of(xx), current))
+    slope_err = mul(sqrt(div(residual, of(n - 2))), (abs(scale[0]), scale[1]))
+    intercept = add(mul(of(sum_y - n * loaded), of(xx)), mul(of(xy), of(-sum_x)))
     root_second = make(1000, 23 - (tables.window_end_us.bit_length() + 1) // 2)
-    r, r_err = mul(intercept, per_current), mul(sqrt(intercept_variance), per_size)
-    k = mul(mul(slope, root_second), per_current)
-    k_err = mul(mul(sqrt(slope_variance), root_second), per_size)
+    r, r_err = mul(div(intercept, of(n)), scale), mul(slope_err, sqrt(div(of(sum_xx), of(n))))
+    k, k_err = mul(mul(of(xy), scale), root_second), mul(slope_err, root_second)
     flags = 0
     for value, error in ((r, r_err), (k, k_err)):
         if not exceeds(value, shift(error, 1)):
@@ -139,28 +158,40 @@ def _solve(
 
 def _fit_rest(tables: IciTables, times: Ints, frames: Ints, rest: list[int]) -> list[list[int]]:
     load, first, start, point, found = rest
-    points = min(found, _MAX_POINTS)
-    currents = frames[load + _averaged_from(times[load:first], tables.average_us) : first, 0]
-    load_sum, count, before = int(currents.sum()), len(currents), frames[first - 1].tolist()
+    edge = np.maximum(first - np.array([1, 2, 3]), load)
+    (last, before, _), (late_gap, early_gap) = frames[edge, 0].tolist(), -np.diff(times[edge])
+    torn = 20 * abs(last - before) > abs(before)
+    regular = early_gap > 0 and late_gap // 2 <= early_gap
+    load_times, currents = times[load : first - torn], frames[load : first - torn, 0]
+    averaged = currents[_averaged_from(load_times, tables.average_us) :]
+
+    points, load_sum = min(found, _MAX_POINTS), int(averaged.sum())
     fitted, elapsed = frames[point : point + points], times[point : point + points] - start
-    step = load_sum * max(points, 1) - int(fitted[:, 0].sum()) * count
-    current, last_us = div(of(step), of(max(points, 1) * count)), int(elapsed.max(initial=0))
+    idle = div(of(-int(fitted[:, 0].sum())), of(max(points, 1)))
+    current, last_us = add(div(of(load_sum), of(len(averaged))), idle), int(elapsed.max(initial=0))
     end_bits = (tables.window_end_us.bit_length() + 1) // 2
     x = _scaled_roots(elapsed, tables.roots.astype(np.int64), end_bits)
 
-    shared = base.TRUNCATED if found > points else 0
-    shared |= base.UNSTEADY_LOAD if 20 * abs(before[0] * count - load_sum) > abs(load_sum) else 0
-    shared |= base.EDGE_GAP if start - times[first - 1] > tables.window_end_us else 0
-    is_short = min(times[first - 1] - times[load], 2**31 - 1) // 5 < last_us
+    load_flags = base.EDGE_GAP if start - times[first - 1] > last_us // 5 else 0
+    if exceeds(mul(of(int(averaged[-1]) * len(averaged) - load_sum), of(20)), of(load_sum)):
+        load_flags |= base.UNSTEADY_LOAD
+    step, after_step, age_us = _last_step(load_times, currents)
+    if 4 * abs(currents[-1]) < 3 * abs(after_step):
+        load_flags |= base.UNSTEADY_LOAD
+    if exceeds(mul(of(20 * step * step), of(last_us)), mul(mul(current, current), of(age_us))):
+        load_flags |= base.SHORT_LOAD
     rows = []
     for channel in range(1, frames.shape[1]):
-        y = fitted[:, channel]
-        values, flags = _solve(x, y, before[channel], current, tables)
-        flags |= shared | (base.SHORT_LOAD if values and is_short else 0)
-        if max(abs(before[0]), abs(before[channel]), np.abs(y).max(initial=0)) >= tables.clip:
+        y, voltages = fitted[:, channel], frames[edge, channel].tolist()
+        outlier = torn or _edge_jumps(voltages, y, regular)
+        loaded = voltages[1 if outlier else 0]
+        values, flags = _solve(x, y, loaded, current, tables)
+        flags |= (load_flags if values else 0) | (base.EDGE_OUTLIER if outlier else 0)
+        flags |= base.TRUNCATED if found > points else 0
+        if np.abs(np.concatenate([currents, fitted[:, 0], y, [loaded]])).max() >= tables.clip:
             flags |= base.CLIPPED
         reals = [word for value in values or [ABSENT] * 6 for word in value]
-        rows.append([*reals, *current, before[channel], first, start, last_us, points, flags])
+        rows.append([*reals, *current, loaded, first, start, last_us, points, flags])
     return rows
 
 
@@ -170,7 +201,7 @@ def ici(
     cells, window = frames.shape[1] - 1, (tables.window_start_us, tables.window_end_us)
     require(1 <= cells <= base.MAX_CELLS, base.BAD_ARGUMENT)
     require(window[0] < window[1] <= 2**30 and tables.average_us <= 2**30, base.BAD_TABLE)
-    require(tables.rest_current >= 0 and tables.clip >= 1, base.BAD_TABLE)
+    require(0 <= tables.rest_current < 2**23 and 1 <= tables.clip < 2**23, base.BAD_TABLE)
     base.require_24_bits(frames)
 
     # Unwrap the stamps of frames and commands as one sequence.
@@ -183,9 +214,7 @@ def ici(
     commanded[order] = steps.cumsum()[places]
 
     samples = frames.astype(np.int64)
-    rests, status = _find_rests(
-        times, np.abs(samples[:, 0]) > tables.rest_current, commanded, window
-    )
+    rests, status = _find_rests(times, samples[:, 0], commanded, window, tables.rest_current)
     require(status == 0, status)
     rows = [_fit_rest(tables, times, samples, rest) for rest in rests.tolist()]
     return np.array(rows, np.int64).astype(np.int32).reshape(len(rows), cells, 20)

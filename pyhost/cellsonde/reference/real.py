@@ -7,6 +7,7 @@ from cellsonde._jit import jit_as
 Real: TypeAlias = tuple[int, int]
 
 ZERO = (0, 0)
+ONE = (2**30, -30)
 ABSENT = (0, -(2**20))
 _REAL = "UniTuple(int64, 2)"
 _UNARY, _BINARY = f"{_REAL}({_REAL})", f"{_REAL}({_REAL}, {_REAL})"
@@ -70,9 +71,9 @@ def add(a: Real, b: Real) -> Real:
     return large if gap > 31 else make((large[0] << gap) + small[0], small[1])
 
 
-@jit_as(f"{_REAL}({_REAL}, {_REAL}, {_REAL}, {_REAL})")
-def dot(a: Real, b: Real, c: Real, d: Real) -> Real:
-    return add(mul(a, b), mul(c, d))
+@jit_as(_BINARY)
+def power(a: Real, b: Real) -> Real:
+    return add(mul(a, a), mul(b, b))
 
 
 @jit_as(_BINARY)
@@ -88,11 +89,11 @@ def sqrt(a: Real) -> Real:
     if a[0] <= 0:
         return ABSENT if a[0] else a
     odd = a[1] & 1
-    square, root = a[0] << (30 + odd), 0
-    for bit in range(30, -1, -1):
+    square, root = a[0] << odd, 0
+    for bit in range(15, -1, -1):
         if (root + (1 << bit)) * (root + (1 << bit)) <= square:
             root += 1 << bit
-    return root, (a[1] - odd - 30) // 2
+    return make((root << 15) + ((square - root * root) << 14) // root, (a[1] - odd - 30) // 2)
 
 
 @jit_as(_UNARY)

@@ -28,7 +28,7 @@ def _place(features: Ints, inputs: Ints, point: Ints) -> tuple[bool, int]:
         elif drop > 0:
             x = rounded(mantissa, drop)
         else:
-            x = mantissa if drop == 0 else _FAR
+            x = _FAR
         point[i] = rounded((x - centre) * gain, 32)
         if abs(x) >= _FAR or norm + point[i] * point[i] >= 2**30:
             exists, flags = False, flags | base.OUT_OF_DOMAIN
@@ -43,13 +43,13 @@ def _place(features: Ints, inputs: Ints, point: Ints) -> tuple[bool, int]:
 def _rbf_sum(point: Ints, vectors: Ints, terms: Ints, powers: Ints, distance_bits: int) -> int:
     total = 0
     for v in range(len(vectors)):
-        distance = terms[v, 0]
+        distance = -2 * terms[v, 0]
         for i in range(len(point)):
             distance += point[i] * (point[i] - 2 * vectors[v, i])
         exponent = distance % 2**32 >> (distance_bits - 16)
         whole, entry, fraction = exponent >> 16, exponent >> 9 & 127, exponent & 511
         if whole < 31:
-            power = powers[entry] - ((powers[entry] - powers[entry + 1]) >> 9) * fraction
+            power = powers[entry, 0] - powers[entry, 1] * fraction
             total += rounded(terms[v, 1] * (power >> whole), 32)
     return total
 
@@ -58,7 +58,7 @@ def svr(tables: SvrTables, features: Words) -> Words:
     require(1 <= tables.features <= 32 and 1 <= tables.vectors <= 4096, base.BAD_TABLE)
     is_rbf = tables.kernel == _RBF and 16 <= tables.distance_bits <= 27
     require(is_rbf or (tables.kernel == _LINEAR and tables.vectors == 1), base.BAD_TABLE)
-    vectors = tables.coordinates.view("<i2").reshape(tables.vectors, -1).astype(np.int64)
+    vectors = np.ascontiguousarray(tables.terms[:, 2:], "<i4").view("<i2").astype(np.int64)
     inputs, rows = tables.inputs.astype(np.int64), []
     for row in features.astype(np.int64):
         point = np.zeros(vectors.shape[1], np.int64)

@@ -24,13 +24,9 @@ def check_tables(tables: TransformTables) -> None:
     if dft:
         radices, points = dft.radices.tolist(), period if period % 2 else period // 2
         require(set(radices[:1]) <= {2, 3, 4, 5} and set(radices[1:]) <= {3, 4, 5}, base.BAD_TABLE)
-        require(
-            math.prod(radices) == points and math.prod(radices[:-1]) == dft.blocks, base.BAD_TABLE
-        )
-        require(0 < dft.quarter <= period and 4 * dft.quarter % period == 0, base.BAD_TABLE)
-        require(1 <= dft.input_gain <= 180 and dft.order[0] == 0, base.BAD_TABLE)
-        for blocks in (math.prod(radices[:done]) for done in range(len(radices))):
-            require(int(dft.order[:blocks].max()) + points // blocks <= points, base.BAD_TABLE)
+        require(math.prod(radices) == points and dft.order.max() < points, base.BAD_TABLE)
+        require(dft.quarter == period // math.gcd(period, 4), base.BAD_TABLE)
+        require(1 <= dft.input_gain <= 180, base.BAD_TABLE)
 
 
 def period_lines(tables: TransformTables, frames: Ints) -> Ints:

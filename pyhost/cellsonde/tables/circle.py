@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cellsonde._types import Words
+from cellsonde._types import Ints
 
 _BITS = 96
 _ONE = 1 << _BITS
@@ -18,7 +18,7 @@ _TURN = 32 * _arctan_of_inverse(5) - 8 * _arctan_of_inverse(239)  # Machin's for
 
 
 @lru_cache(maxsize=8)
-def circle(steps: int, bits: int) -> Words:
+def circle(steps: int, bits: int) -> Ints:
     """exp(-2 pi j i / steps) for each i, as (re, im) with `bits` fraction bits."""
     step, term = [0, 0, 0, 0], _ONE
     for order in range(64):
@@ -29,6 +29,6 @@ def circle(steps: int, bits: int) -> Words:
     for _ in range(steps):
         points.append(((re + half) >> (_BITS - bits), (im + half) >> (_BITS - bits)))
         re, im = (re * step_re - im * step_im) >> _BITS, (re * step_im + im * step_re) >> _BITS
-    table = np.array(points, np.int32)
+    table = np.array(points, np.int64)
     table.flags.writeable = False
     return table

@@ -10,11 +10,12 @@ from cellsonde._abi import ffi, lib, to_real
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Ints, Words
 from cellsonde.profile import Model, Profile, ProfileSource, load_profile, model_for
+from cellsonde.tables.cost import engines_for, instructions_per_s
 from cellsonde.tables.features import feature_table, feature_unit
 from cellsonde.tables.ici import ici_tables
 from cellsonde.tables.layout import pack, table_bytes, target_layout
 from cellsonde.tables.multisine import TARGET_CREST, excited_bins, unit_waveform
-from cellsonde.tables.spectral import engines_for, line_kinds, spectrum_tables, work_bytes
+from cellsonde.tables.spectral import line_kinds, spectrum_tables, work_bytes
 from cellsonde.tables.structs import ProfileTables
 from cellsonde.tables.svr import svr_tables
 
@@ -24,7 +25,10 @@ _LEAST_COUNTS = 32  # of current, for a load or a multisine's rms
 
 @dataclass(frozen=True)
 class Needs:
-    """What a diagnosis asks of the microcontroller and of the cell."""
+    """What a diagnosis asks of the microcontroller and of the cell.
+
+    The instruction rates are estimates of the mean while the multisine is measured.
+    """
 
     engine: str
     ram_bytes: int
@@ -35,6 +39,8 @@ class Needs:
     duration_s: float
     lowest_frequency_hz: float
     highest_frequency_hz: float
+    m4_instructions_per_s: int
+    m0_instructions_per_s: int
     lines: int
     excited_lines: int
     profile_hash: str
@@ -81,7 +87,7 @@ def _design(profile: Profile) -> Design:
     if peak_a > 0.95 * front_end.current_range_a:
         warnings.append("the peak current is within 5 % of front_end.current_range_a and may clip")
     needs = Needs(
-        engine="bank" if tables.spectrum.transform.bank else "dft",
+        engine=tables.spectrum.transform.engine,
         ram_bytes=_ram_bytes(tables),
         table_bytes=table_bytes(tables),
         peak_current_a=peak_a,
@@ -90,6 +96,8 @@ def _design(profile: Profile) -> Design:
         duration_s=duration_us / 1e6,
         lowest_frequency_hz=int(excited[0]) * multisine.resolution_hz,
         highest_frequency_hz=int(excited[-1]) * multisine.resolution_hz,
+        m4_instructions_per_s=instructions_per_s("m4", tables),
+        m0_instructions_per_s=instructions_per_s("m0", tables),
         lines=multisine.max_bin,
         excited_lines=len(excited),
         profile_hash=f"{tables.hash:08x}",
@@ -148,8 +156,9 @@ def _fit_budget(
     rest_current = round(abs(ici.current_a) / front_end.ampere_per_count / _REST_SHARE)
     features = feature_table(model.features, profile, excited) if model else None
     units = [feature_unit(feature.name, front_end) for feature in model.features] if model else []
+    per_skew = lib.SONDE_SKEW_ONE * 1e6 / multisine.sample_us
     refusals = []
-    for engine in engines_for(multisine.period, len(bins)):
+    for engine in engines_for(multisine.period, len(bins), profile.cell.count + 1):
         tables = ProfileTables(
             hash=0,
             cells=profile.cell.count,
@@ -166,8 +175,10 @@ def _fit_budget(
             rest_steps=ici.rest_steps,
             rest_step_us=ici.rest_step_us,
             waveform=waveform.astype(np.int32),
-            spectrum=spectrum_tables(
-                multisine.period, bins, line_kinds(bins, excited), clip, engine
+            spectrum=replace(
+                spectrum_tables(multisine.period, bins, line_kinds(bins, excited), clip, engine),
+                skew=round(front_end.skew_s * per_skew),
+                skew_step=round(front_end.skew_step_s * per_skew),
             ),
             ici=ici_tables(ici.window_s, ici.average_s, rest_current, clip),
             svr=svr_tables(model, units) if model else None,

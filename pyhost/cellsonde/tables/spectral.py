@@ -1,8 +1,7 @@
-"""Tables of the two spectral engines, and the choice between them."""
+"""Tables of the two spectral engines."""
 
 import math
 from fractions import Fraction
-from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +10,10 @@ from cellsonde._abi import lib
 from cellsonde._types import Ints
 from cellsonde.tables.circle import circle
 from cellsonde.tables.layout import Bound
-from cellsonde.tables.structs import BankTables, DftTables, SpectrumTables, TransformTables
-
-Engine: TypeAlias = Literal["bank", "dft"]
+from cellsonde.tables.structs import BankTables, DftTables, Engine, SpectrumTables, TransformTables
 
 _MAX_GAIN = 180
 _PASS_GAIN = {2: Fraction(2), 3: Fraction(3, 2), 4: Fraction(1), 5: Fraction(5, 4)}
-_BANK_IS_FASTER_UP_TO = 12  # lines
 
 
 def radices_of(period: int) -> list[int] | None:
@@ -38,37 +34,39 @@ def _dft_tables(period: int) -> DftTables:
     radices = radices_of(period)
     if radices is None:
         raise ValueError(f"the block DFT cannot take a period of {period}")
-    order, stride = np.zeros(1, np.int64), math.prod(radices)
-    for radix in radices[:-1]:
-        stride //= radix
-        order = np.concatenate([order + leg * stride for leg in range(radix)])
+    order = np.zeros(1, np.int64)
+    for radix in radices:
+        # Point n is in leg n % radix, whose legs beyond the middle count as negative.
+        point = np.arange(radix * len(order))
+        order = point % radix * len(order) + order[(point + (radix - 1) // 2) // radix % len(order)]
     growth = math.prod((_PASS_GAIN[radix] for radix in radices), start=Fraction(1))
     input_gain = math.floor(_MAX_GAIN / growth)
     quarter = period // math.gcd(period, 4)
     return DftTables(
         passes=len(radices),
-        blocks=len(order),
         quarter=quarter,
         input_gain=input_gain,
-        output_gain=round(2 ** (31 + lib.SONDE_LINE_BITS) / (input_gain * growth)),
+        output_gain=round(2**32 * (2**lib.SONDE_LINE_BITS / (input_gain * growth) - 1)),
         radices=np.array(radices, np.uint8),
         order=order.astype(np.uint16),
-        cosine=circle(4 * quarter, lib.SONDE_TWIDDLE_BITS)[: quarter + 1, 0].copy(),
+        cosine=circle(4 * quarter, 30)[: quarter + 1, 0].astype(np.int32),
     )
 
 
 def _bank_tables(period: int, bins: Ints) -> BankTables:
     turn, block = 2 * period, 2 * lib.SONDE_BANK_TAPS
-    fine_bits = turn.bit_length() // 2
-    points = circle(turn, lib.SONDE_TWIDDLE_BITS)
+    # Within a sixteenth of a turn, `fine` fits Q32.
+    fine_bits = max(min(turn.bit_length() // 2, turn.bit_length() - 5), 0)
+    points = circle(turn, 40)
+    coarse = points[:: 1 << fine_bits]
     column = bins.astype(np.int64)[:, None]
-    taps = circle(turn, lib.SONDE_TAP_BITS)[column * np.arange(1, block, 2) % turn]
+    taps = (points[column * np.arange(1, block, 2) % turn] + 2**13) >> 14
     angles = column * [block - 1, 2 * block] % turn
     return BankTables(
         fine_bits=fine_bits,
-        coarse=points[:: 1 << fine_bits].copy(),
-        fine=points[: 1 << fine_bits].copy(),
-        lines=np.hstack([angles, taps.reshape(len(bins), -1)]).astype(np.int32),
+        coarse=((coarse - (coarse >> 30) + 2**8) >> 9).astype(np.int32),
+        fine=((points[: 1 << fine_bits] - np.array([2**40, 0]) + 2**7) >> 8).astype(np.int32),
+        lines=np.hstack([angles, taps[..., 0], taps[..., 1]]).astype(np.int32),
     )
 
 
@@ -81,13 +79,6 @@ def transform_tables(period: int, bins: ArrayLike, engine: Engine) -> TransformT
         bank=_bank_tables(period, lines) if engine == "bank" else None,
         dft=_dft_tables(period) if engine == "dft" else None,
     )
-
-
-def engines_for(period: int, lines: int) -> list[Engine]:
-    """The engines that can do the work, the faster first."""
-    if radices_of(period) is None:
-        return ["bank"]
-    return ["bank", "dft"] if lines <= _BANK_IS_FASTER_UP_TO else ["dft", "bank"]
 
 
 def spectrum_tables(

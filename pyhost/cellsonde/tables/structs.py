@@ -4,9 +4,11 @@ An array of structs is a 2-D int32 array with one struct to a row.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal, TypeAlias
 
 from cellsonde._types import Ints, Words
+
+Engine: TypeAlias = Literal["bank", "dft"]
 
 
 class Struct:
@@ -26,7 +28,6 @@ class BankTables(Struct):
 class DftTables(Struct):
     c_type = "sonde_dft_tables"
     passes: int
-    blocks: int
     quarter: int
     input_gain: int
     output_gain: int
@@ -44,6 +45,10 @@ class TransformTables(Struct):
     bank: BankTables | None
     dft: DftTables | None
 
+    @property
+    def engine(self) -> Engine:
+        return "bank" if self.bank else "dft"
+
 
 @dataclass(frozen=True, eq=False)
 class SpectrumTables(Struct):
@@ -51,6 +56,10 @@ class SpectrumTables(Struct):
     clip: int
     transform: TransformTables
     kinds: Ints
+    current_step: int = 1
+    voltage_step: int = 1
+    skew: int = 0
+    skew_step: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +83,7 @@ class SvrTables(Struct):
     bias: tuple[int, int]
     exponent: int
     inputs: Words
-    coordinates: Ints
-    terms: Words | None
+    terms: Words
     powers: Words | None
 
 

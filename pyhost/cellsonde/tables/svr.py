@@ -28,7 +28,8 @@ def svr_tables(model: Model, units: Sequence[tuple[float, float]] | None = None)
     build = _rbf if model.kernel == "rbf" else _linear
     per_sigma, points, weights, distance_bits, exponent = build(model, vectors, 1.25 * reach)
     padded = np.pad(points, ((0, 0), (0, -points.shape[1] % lib.SONDE_SVR_GROUP)))
-    norms = (points**2).sum(axis=1)
+    heads = np.column_stack([-(points**2).sum(axis=1) // 2, [0] if weights is None else weights])
+    terms = np.hstack([heads, np.ascontiguousarray(padded, "<i2").view("<i4")]).astype(np.int32)
     inputs = [
         _input(feature, unit, per_sigma)
         for feature, unit in zip(model.features, units or [(1.0, 0.0)] * len(corner), strict=True)
@@ -41,8 +42,7 @@ def svr_tables(model: Model, units: Sequence[tuple[float, float]] | None = None)
         bias=to_real(model.bias),
         exponent=exponent,
         inputs=np.array(inputs, np.int32),
-        coordinates=np.ascontiguousarray(padded, "<i2").view("<u4"),
-        terms=None if weights is None else np.column_stack([norms, weights]).astype(np.int32),
+        terms=terms,
         powers=None if weights is None else _powers(),
     )
 
@@ -87,7 +87,7 @@ def _input(feature: Feature, unit: tuple[float, float], per_sigma: float) -> lis
     step = feature.scale / (size * per_sigma)
     bits = 30 - _exponent_above(abs(centre) + step * 2**15)
     gain = round(math.ldexp(1 / step, 32 - bits))
-    if gain >= 2**31:
+    if gain >= 2**31 - 2**17:
         raise InputError(f"the model's feature {feature.name} varies too little about its mean")
     low, high = math.ldexp(low, bits), math.ldexp(high, bits)
     return [bits, round(math.ldexp(centre, bits)), gain, math.floor(low) - 1, math.ceil(high) + 1]
@@ -98,4 +98,6 @@ def _powers() -> Words:
     powers = [
         exact.power(2, exact.divide(Decimal(30 * steps - i), steps)) for i in range(steps + 1)
     ]
-    return np.array([round(power) for power in powers], np.int32)
+    values = np.array([round(power) for power in powers])
+    falls = (-np.diff(values) * steps + 2**15) >> 16
+    return np.column_stack([values[:-1], falls]).astype(np.int32)

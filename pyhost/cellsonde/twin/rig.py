@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellsonde._errors import InputError
-from cellsonde._types import Words
+from cellsonde._types import Ints, Words
 from cellsonde.profile import Profile
 from cellsonde.twin.cell import TwinCell
 from cellsonde.twin.dynamics import STATE_SIZE, respond
@@ -28,7 +28,7 @@ class TwinRig:
     def soc_percent(self) -> list[float]:
         return [100 * float(soc) for soc in self._states[:, 0]]
 
-    def step(self, setpoints: Words, hold_us: int) -> Words:
+    def step(self, setpoints: Ints, hold_us: int) -> Words:
         """Holds each setpoint, and returns the frame at the end of each hold."""
         adc = self._front_end
         current = setpoints.astype(np.float64) * adc.ampere_per_setpoint

@@ -1,0 +1,29 @@
+/* The work memory of a spectrum, which spectrum.c fills and spectrum_results.c reads:
+ * line_sums[channels][lines], period_sums[channels], then the transform's. */
+#ifndef SONDE_LINE_SUMS_H
+#define SONDE_LINE_SUMS_H
+
+#include "real_math.h"
+#include "sonde/spectrum.h"
+
+typedef struct {
+    int64_t re, im; /* sum over the periods */
+    real scatter;   /* sum of |line - mean|^2 */
+} line_sums;
+
+/* Sums of one channel's samples over a period, and how they rose from the period before. */
+typedef struct {
+    int64_t running, first, latest, first_rise, latest_rise;
+} period_sums;
+
+static inline line_sums *lines_of(const sonde_spectrum *spectrum, uint32_t channel)
+{
+    return (line_sums *)spectrum->memory + channel * spectrum->tables->transform->lines;
+}
+
+static inline period_sums *periods_of(const sonde_spectrum *spectrum)
+{
+    return (void *)lines_of(spectrum, spectrum->transform.channels);
+}
+
+#endif

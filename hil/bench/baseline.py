@@ -1,0 +1,51 @@
+"""Our counts and sizes, and the committed figures that they may not outgrow.
+
+`python -m hil.bench.baseline` writes the present ones to baseline.json.
+"""
+
+import json
+
+from hil.bench import presets
+from hil.bench.toolchain import CORES, HERE, KERNELS, OUR_FLAGS, ROOT, objects, run
+from hil.bench.works import WORKS
+
+PATH = HERE / "baseline.json"
+GROWTH = 1.03
+
+
+def code_bytes(core: str, optimisation: str) -> int:
+    """Of all kernels, without the compiler's runtime."""
+    built = objects(core, tuple(KERNELS), (*OUR_FLAGS, optimisation))
+    return int(run(["arm-none-eabi-size", "--totals", *built], ROOT).splitlines()[-1].split()[3])
+
+
+def figures() -> dict[str, int]:
+    found = {}
+    for core in CORES:
+        for work, measure in WORKS.items():
+            cost = measure(core)
+            for name in ("instructions", "table_bytes", "ram_bytes", "stack_bytes"):
+                found[f"{work} {core} {name}"] = getattr(cost, name)
+        tiny = presets.measure(core, "tiny")
+        for name in (
+            "instructions_per_s",
+            "worst_frame",
+            "worst_period_end",
+            "report",
+            "stack_bytes",
+        ):
+            found[f"tiny {core} {name}"] = getattr(tiny, name)
+        found |= {f"code {core} {level}": code_bytes(core, level) for level in ("-O2", "-Os")}
+    return found
+
+
+def regressions(found: dict[str, int], baseline: dict[str, int]) -> list[str]:
+    return [
+        f"{name}: {found.get(name)}, from {baseline.get(name)}"
+        for name in sorted({*found, *baseline})
+        if name not in found or name not in baseline or found[name] > GROWTH * baseline[name]
+    ]
+
+
+if __name__ == "__main__":
+    PATH.write_text(json.dumps(figures(), indent=0) + "\n")

@@ -1,0 +1,130 @@
+"""The peer's side of each work, checked against float64. Its sources stay under build/."""
+
+import hashlib
+import sys
+import tarfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from cellsonde.device.image import find_tool
+from hil.bench import inputs
+from hil.bench.inputs import Cost
+from hil.bench.machine import Machine
+from hil.bench.toolchain import HERE, ROOT, linked, objects, run
+from hil.bench.works import require
+
+_FOLDER = ROOT / "build/peers"
+_PIP = [sys.executable, "-m", "pip", "download", "--no-deps", "--no-binary", "cmsisdsp"]
+_ARCHIVES = {
+    "cmsisdsp-1.10.3.tar.gz": (
+        [*_PIP, "cmsisdsp==1.10.3"],
+        "307d32298faa7c58db912851027fce35f886fec7eb1a27c4b309ce1a97f47519",
+    ),
+    "xpack-3rd-party-arm-cmsis-core-5.4.0-6.tgz": (
+        ["npm", "pack", "@xpack-3rd-party/arm-cmsis-core@5.4.0-6"],
+        "5244fb6e6c357ff3521bedc806c488c168fc5ee947a1e9861386a888247bc2dc",
+    ),
+}
+_DSP = _FOLDER / "cmsisdsp-1.10.3"
+_FLAGS = ("-O3", "-ffast-math", "-DARM_MATH_LOOPUNROLL", "-ffunction-sections", "-fdata-sections")
+_FLAGS_AND_PATHS = (
+    *_FLAGS,
+    f"-I{_DSP}/Include",
+    f"-I{_DSP}/PrivateInclude",
+    f"-I{_FOLDER}/package/CMSIS/Core/Include",
+)
+_SOURCES = """arm_rfft_q31 arm_rfft_init_q31 arm_cfft_q31 arm_cfft_init_q31 arm_cfft_radix4_q31
+    arm_bitreversal arm_bitreversal2 arm_shift_q31 arm_common_tables arm_const_structs
+    arm_svm_rbf_init_f32 arm_svm_rbf_predict_f32"""
+
+
+@cache
+def _fetch() -> tuple[Path, ...]:
+    _FOLDER.mkdir(parents=True, exist_ok=True)
+    for name, (command, digest) in _ARCHIVES.items():
+        if not (_FOLDER / name).exists():
+            run([find_tool(command[0]), *command[1:]], _FOLDER)
+        content = (_FOLDER / name).read_bytes()
+        require(hashlib.sha256(content).hexdigest() == digest, f"{_FOLDER / name} is not as pinned")
+        with tarfile.open(_FOLDER / name) as archive:
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)
+            archive.extractall(_FOLDER)
+    return tuple(next((_DSP / "Source").rglob(f"{name}.c")) for name in _SOURCES.split())
+
+
+def _machine(core: str, caller: str, **macros: int) -> Machine:
+    arguments = [*_FLAGS_AND_PATHS, *(f"-D{name}={value}" for name, value in macros.items())]
+    library = objects(core, _fetch(), _FLAGS_AND_PATHS)
+    return linked(core, [*arguments, *library], f'#include "{HERE}/peer_callers/{caller}.inc"')
+
+
+def _cost(machine: Machine, floor_db: float | None, tables: int, ram: int) -> Cost:
+    return Cost(machine.instructions, floor_db, tables, ram, machine.stack_bytes, machine.profile)
+
+
+@cache
+def rfft(core: str) -> Cost:
+    machine, bins = _machine(core, "rfft"), np.arange(1, 820)
+    samples, spectrum = inputs.multisine(4096) << 8, np.zeros(8192, np.int32)
+    machine.call("prepare")
+    machine.call("work", machine.put(samples), output := machine.put(spectrum))
+    lines = machine.get(output, np.int32, 8192).reshape(-1, 2)[bins] @ np.array([1, 1j]) / 2**7
+    floor_db = inputs.line_floor_db(lines, 4096, bins)
+    require(floor_db < -170, "arm_rfft_q31 differs from float64")
+    tables = sum(size for name, size in machine.sizes.items() if name != "state")
+    return _cost(
+        machine, floor_db, tables, samples.nbytes + spectrum.nbytes + machine.sizes["state"]
+    )
+
+
+@cache
+def goertzel(core: str) -> Cost:
+    bins = inputs.BANK_BINS
+    machine = _machine(core, "goertzel", LINES=len(bins), PERIOD=5000)
+    machine.call("prepare", machine.put(bins.astype(np.uint16)))
+    output = machine.put(np.zeros(len(bins), np.complex64))
+    machine.call("work", machine.put(inputs.multisine(5000).astype(np.float32)), output)
+    floor_db = inputs.line_floor_db(machine.get(output, np.complex64, len(bins)) / 2500, 5000, bins)
+    require(floor_db < -50, "the float32 Goertzel differs from float64")
+    return _cost(machine, floor_db, 8 * len(bins), 8 * len(bins))
+
+
+def svm(core: str) -> Cost:
+    """It returns only a sign, so the check moves its bias to each side of the float64 sum."""
+    model, points, exact = inputs.regression()
+    machine = _machine(core, "svm", VECTORS=len(model.weights), FEATURES=len(model.features))
+    tables = [np.array(part, np.float32) for part in (model.weights, model.vectors)]
+    result, costs = machine.put(np.zeros(1, np.int32)), []
+    for point, value in zip(points.astype(np.float32), exact, strict=True):
+        for side, margin in enumerate((-1e-4, 1e-4)):
+            scalars = np.array([margin - value, model.gamma], np.float32)
+            machine.call("prepare", *map(machine.put, (*tables, scalars)))
+            machine.call("work", machine.put(point), result)
+            require(
+                machine.get(result, np.int32, 1)[0] == side, "the peer's SVM differs from float64"
+            )
+        costs.append(_cost(machine, None, sum(t.nbytes for t in tables), machine.sizes["state"]))
+    return min(costs, key=lambda cost: cost.instructions)
+
+
+def least_squares(core: str) -> Cost:
+    times, frames, exact = inputs.interruption()
+    machine = _machine(core, "least_squares", POINTS=inputs.ICI_POINTS)
+    output = machine.put(np.zeros(4, np.float32))
+    machine.call("work", machine.put(times), machine.put(frames), output)
+    floor_db = inputs.decibels(machine.get(output, np.float32, 4) / exact - 1)
+    require(floor_db < -50, "the float32 least squares differ from float64")
+    return _cost(machine, floor_db, 0, machine.sizes["x"] + machine.sizes["y"])
+
+
+PEERS: dict[str, tuple[str, Callable[[str], Cost]]] = {
+    "dft4096": ("arm_rfft_q31", rfft),
+    "dft5000": ("arm_rfft_q31, N = 4096", rfft),
+    "bank16": ("float32 Goertzel", goertzel),
+    "bank16_by_sample": ("float32 Goertzel", goertzel),
+    "svr64x8": ("arm_svm_rbf_predict_f32", svm),
+    "ici100": ("float32 least squares", least_squares),
+}

@@ -1,0 +1,47 @@
+"""How the cost of a period grows with its length, its lines and its cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellsonde.tables.cost import engines_for, transform_instructions
+from cellsonde.tables.structs import Engine
+from hil.bench.works import transform
+
+# (period, lines, cells); each has the current as one more channel.
+SIZES = [(period, 16, 1) for period in (500, 1500, 5000, 15000, 50000)]
+SIZES += [(5000, lines, 1) for lines in (1, 4, 10, 100, 1000)]
+SIZES += [(1000, 16, cells) for cells in (1, 4, 16)]
+
+
+@dataclass(frozen=True)
+class Point:
+    core: str
+    period: int
+    lines: int
+    cells: int
+    chosen: Engine
+    instructions: dict[Engine, int]
+    estimates: dict[Engine, int]
+    ram_bytes: dict[Engine, int]
+
+
+def measure(core: str, period: int, lines: int, cells: int) -> Point:
+    bins = np.linspace(1, period // 5, lines).astype(int)
+    engines = engines_for(period, lines, cells + 1)
+    costs = {
+        e: transform(core, e, period, bins, 64 if e == "bank" else period, cells + 1)
+        for e in engines
+    }
+    return Point(
+        core,
+        period,
+        lines,
+        cells,
+        chosen=engines[0],
+        instructions={e: cost.instructions for e, cost in costs.items()},
+        estimates={
+            e: round(transform_instructions(core, e, period, lines, cells + 1)) for e in engines
+        },
+        ram_bytes={e: cost.ram_bytes for e, cost in costs.items()},
+    )

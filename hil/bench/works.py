@@ -1,0 +1,108 @@
+"""Our side of each work. Every result is checked against the numba twin."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from cellsonde import reference
+from cellsonde._abi import fields, lib, to_float, to_real
+from cellsonde._errors import DeviceError
+from cellsonde._types import Ints, Words
+from cellsonde.tables.ici import ici_tables
+from cellsonde.tables.layout import Bound, table_bytes
+from cellsonde.tables.output import c_definitions
+from cellsonde.tables.spectral import transform_tables
+from cellsonde.tables.structs import Engine, Struct
+from cellsonde.tables.svr import svr_tables
+from hil.bench import inputs
+from hil.bench.inputs import Cost
+from hil.bench.machine import Machine
+from hil.bench.toolchain import our_machine
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise DeviceError(message)
+
+
+def prepared(core: str, caller: str, tables: Struct, **macros: int) -> Machine:
+    machine = our_machine(core, caller, c_definitions(tables, "tables"), **macros)
+    require(machine.call("prepare") == lib.SONDE_OK, f"{caller} refused its tables on {core}")
+    return machine
+
+
+def checked(machine: Machine, expected: Words, *arguments: int) -> None:
+    """Calls `work` with room for the result as its last argument."""
+    result = machine.put(np.zeros_like(expected))
+    require(machine.call("work", *arguments, result) == lib.SONDE_OK, "a kernel failed")
+    words = machine.get(result, np.int32, expected.size)
+    require(np.array_equal(words, expected.ravel()), "a kernel differs from its numba twin")
+
+
+def _cost(machine: Machine, tables: Struct, floor_db: float) -> Cost:
+    ram = machine.sizes.get("state", 0) + machine.sizes.get("memory", 0)
+    return Cost(
+        machine.instructions,
+        floor_db,
+        table_bytes(tables),
+        ram,
+        machine.stack_bytes,
+        machine.profile,
+    )
+
+
+def transform(
+    core: str, engine: Engine, period: int, bins: Ints, chunk: int, channels: int = 1
+) -> Cost:
+    tables = transform_tables(period, bins, engine)
+    bound = Bound(tables)
+    memory = lib.sonde_transform_bytes(bound.pointer, channels)
+    machine = prepared(
+        core, "transform", tables, MEMORY_BYTES=memory, CHANNELS=channels, CHUNK=chunk
+    )
+    frames = np.column_stack([np.roll(inputs.multisine(period), n) for n in range(channels)])
+    expected = reference.transform(tables, frames)
+    checked(machine, expected, machine.put(frames))
+    lines = expected[0] @ np.array([1, 1j]) / 2**lib.SONDE_LINE_BITS
+    return _cost(machine, tables, inputs.line_floor_db(lines, period, bins))
+
+
+def svr(core: str) -> Cost:
+    """The costliest of the inputs."""
+    model, points, exact = inputs.regression()
+    tables = svr_tables(model)
+    values = points * [f.scale for f in model.features] + [f.mean for f in model.features]
+    rows = np.array([[to_real(value) for value in row] for row in values], np.int32)
+    machine, expected = prepared(core, "svr", tables), reference.svr(tables, rows)
+    floor_db = inputs.decibels(
+        (np.array([to_float(words) for words in expected]) - exact) / exact.std()
+    )
+    costs = []
+    for row, words in zip(rows, expected, strict=True):
+        checked(machine, words, machine.put(row))
+        costs.append(_cost(machine, tables, floor_db))
+    return max(costs, key=lambda cost: cost.instructions)
+
+
+def ici(core: str) -> Cost:
+    times, frames, exact = inputs.interruption()
+    tables = ici_tables((0, 1.2), 10, 1000, lib.SONDE_SAMPLE_MAX)
+    machine = prepared(core, "ici", tables, POINTS=inputs.ICI_POINTS)
+    expected = reference.ici(tables, times, frames)
+    checked(machine, expected, machine.put(times), machine.put(frames))
+    fit = fields(expected, "sonde_interruption")[0, 0]
+    measured = np.array([to_float(fit[name]) for name in ("r", "r_err", "k", "k_err")])
+    return _cost(machine, tables, inputs.decibels(measured / exact - 1))
+
+
+WORKS: dict[str, Callable[[str], Cost]] = {
+    "dft4096": partial(transform, engine="dft", period=4096, bins=np.arange(1, 820), chunk=4096),
+    "dft5000": partial(transform, engine="dft", period=5000, bins=np.arange(1, 1001), chunk=5000),
+    "bank16": partial(transform, engine="bank", period=5000, bins=inputs.BANK_BINS, chunk=64),
+    "bank16_by_sample": partial(
+        transform, engine="bank", period=5000, bins=inputs.BANK_BINS, chunk=1
+    ),
+    "svr64x8": svr,
+    "ici100": ici,
+}

@@ -1,0 +1,82 @@
+"""Estimates of executed instructions, from `make bench`, which checks them against its counts."""
+
+import math
+from typing import NamedTuple
+
+from cellsonde._abi import lib
+from cellsonde.tables.spectral import radices_of
+from cellsonde.tables.structs import Engine, ProfileTables
+
+
+class _Costs(NamedTuple):
+    """Each is for one channel, but for `bank_phase` and the `frame` costs."""
+
+    bank_sample: float
+    bank_phase: float  # a line and block
+    bank_block: float  # a line and block
+    bank_line: float
+    dft_sample: float
+    dft_pass: dict[int, float]  # a point, by radix
+    dft_line: float
+    statistics_line: float
+    frame: dict[Engine, float]  # of a diagnosis, one frame to a call
+    frame_channel: dict[Engine, float]
+
+
+_COSTS = {
+    "m4": _Costs(
+        15,
+        23,
+        88,
+        260,
+        8,
+        {2: 6.5, 3: 22, 4: 12.7, 5: 17},
+        43,
+        300,
+        {"bank": 240, "dft": 310},
+        {"bank": 10, "dft": 50},
+    ),
+    "m0": _Costs(
+        21,
+        127,
+        790,
+        950,
+        10.5,
+        {2: 7.5, 3: 108, 4: 90, 5: 132},
+        184,
+        600,
+        {"bank": 370, "dft": 450},
+        {"bank": 12, "dft": 70},
+    ),
+}
+
+
+def transform_instructions(
+    core: str, engine: Engine, period: int, lines: int, channels: int
+) -> float:
+    """For one period, with its frames added many at a time."""
+    costs = _COSTS[core]
+    if engine == "bank":
+        blocks = lines * math.ceil(period / (2 * lib.SONDE_BANK_TAPS))
+        each = period * costs.bank_sample + blocks * costs.bank_block + lines * costs.bank_line
+        return float(channels * each + blocks * costs.bank_phase)
+    radices = radices_of(period) or []
+    passes = math.prod(radices) * sum(costs.dft_pass[radix] for radix in radices)
+    return channels * (period * costs.dft_sample + passes + lines * costs.dft_line)
+
+
+def engines_for(period: int, lines: int, channels: int) -> list[Engine]:
+    """The engines that can do the work, the faster first. Both cores cross over at much the same
+    number of lines, so the Cortex-M4 decides."""
+    engines: list[Engine] = ["bank"] if radices_of(period) is None else ["bank", "dft"]
+    return sorted(engines, key=lambda e: transform_instructions("m4", e, period, lines, channels))
+
+
+def instructions_per_s(core: str, tables: ProfileTables) -> int:
+    """The mean while a diagnosis measures its multisine, to two digits."""
+    costs, transform, channels = _COSTS[core], tables.spectrum.transform, tables.cells + 1
+    engine, period, lines = transform.engine, transform.period, transform.lines
+    each_period = transform_instructions(core, engine, period, lines, channels)
+    each_period += channels * lines * costs.statistics_line
+    each_frame = each_period / period + costs.frame[engine] + channels * costs.frame_channel[engine]
+    return int(float(f"{each_frame * 1e6 / tables.sample_us:.2g}"))
