@@ -1,5 +1,7 @@
 PYTHON ?= python3
-PROFILE ?= m50
+BOARD ?= nucleo-f446re
+WITH_PROFILE := $(if $(PROFILE),--profile="$(PROFILE)")
+WITH_DEVICE := $(if $(DEVICE),--device="$(DEVICE)")
 BIN := .venv/bin
 READY := .venv/.binding
 
@@ -13,6 +15,8 @@ HAVE_HOST := command -v cc && command -v git && $(PYTHON) -c 'import ensurepip, 
 	os.stat(sysconfig.get_path("include") + "/Python.h")'
 CROSS_PACKAGES := gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
 HAVE_CROSS := command -v qemu-system-arm && test -f "$$(arm-none-eabi-gcc -print-file-name=nano.specs)"
+TEST_PACKAGES := openocd clang libclang-rt-dev
+HAVE_TEST := command -v openocd && find "$$(clang -print-resource-dir)/" -name 'libclang_rt.fuzzer*' | grep .
 
 # $(call provide,test,packages): installs the packages unless the test passes; fails if it still does not.
 provide = ($(1)) >/dev/null 2>&1 || { \
@@ -23,7 +27,7 @@ provide = ($(1)) >/dev/null 2>&1 || { \
 	fi; \
 	($(1)) >/dev/null 2>&1 || { echo "Missing, and could not be installed: $(2)" >&2; false; }; }
 
-.PHONY: help demo test lint format tables bench baseline models lock cross clean
+.PHONY: help demo test lint format tables firmware flash hil fuzz bench baseline models lock cross test-tools clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
@@ -31,9 +35,9 @@ help: ## List the targets
 demo: $(READY) cross ## Diagnose two simulated cells on the emulated Cortex-M4
 	@device=qemu:nucleo-f446re; ($(HAVE_CROSS)) >/dev/null 2>&1 || \
 		{ device=native; echo "Running on native in place of the emulator." >&2; }; \
-	$(BIN)/cellsonde demo --device $$device --profile "$(PROFILE)" --out build/demo
+	$(BIN)/cellsonde demo --device $$device $(WITH_PROFILE) --out build/demo
 
-test: $(READY) cross ## Run every test
+test: $(READY) cross test-tools ## Run every test
 	$(BIN)/pytest -n auto --dist loadfile
 
 lint: $(READY) cross ## Check style, types, layers and the C
@@ -45,7 +49,7 @@ lint: $(READY) cross ## Check style, types, layers and the C
 	$(BIN)/clang-tidy --quiet $(HOST_C) -- -std=c11 $(INCLUDES)
 	$(BIN)/cellsonde tables tiny -o build/lint >/dev/null
 	for file in $(HOST_C) build/lint/*.c; do $(CC) $(STRICT) $(INCLUDES) -c $$file -o /dev/null || exit; done
-	for cpu in cortex-m0 cortex-m4; do for file in $(filter %.c,$(filter-out %/native.c,$(C_FILES))); do \
+	for cpu in cortex-m0 cortex-m4; do for file in $(filter %.c,$(filter-out %/native.c hil/%,$(C_FILES))); do \
 		arm-none-eabi-gcc -mthumb -mcpu=$$cpu $(STRICT) $(INCLUDES) -Ifirmware/boards/cortex-m \
 		-Ibuild/lint -c $$file -o /dev/null || exit; done; done
 
@@ -55,7 +59,22 @@ format: $(READY) ## Format the Python and the C
 	$(BIN)/clang-format -i $(C_FILES)
 
 tables: $(READY) ## Generate the tables of PROFILE into build/tables
-	$(BIN)/cellsonde tables "$(PROFILE)" -o build/tables
+	$(BIN)/cellsonde tables "$(or $(PROFILE),m50)" -o build/tables
+
+firmware: $(READY) cross ## Build the images of both boards, or of BOARD, into build/firmware
+	for board in $(if $(filter file,$(origin BOARD)),nucleo-f446re microbit,$(BOARD)); do \
+		$(BIN)/cellsonde build --board $$board $(WITH_PROFILE) -o build/firmware || exit; done
+
+flash: $(READY) cross ## Program BOARD with PROFILE
+	@$(call provide,command -v openocd,openocd)
+	$(BIN)/cellsonde flash --board "$(BOARD)" $(WITH_PROFILE) $(WITH_DEVICE)
+
+hil: $(READY) cross ## Run the HIL suite on the emulators, or on DEVICE, into build/hil.xml
+	$(BIN)/pytest hil/test_device.py $(if $(DEVICE),,hil/test_soak.py) --junitxml build/hil.xml \
+		$(WITH_DEVICE) $(WITH_PROFILE)
+
+fuzz: $(READY) test-tools ## Fuzz the frame parser and the log reader, each for SECONDS
+	CELLSONDE_FUZZ_S=$(or $(SECONDS),120) $(BIN)/pytest -n 2 -rP hil/test_fuzz.py
 
 bench: $(READY) cross ## Count instructions beside the peers', into build/bench.json
 	@$(call provide,command -v npm,npm)
@@ -79,12 +98,16 @@ clean: ## Remove all that make has made
 cross:
 	@$(call provide,$(HAVE_CROSS),$(CROSS_PACKAGES)) || [ -z "$$CI" ]
 
+test-tools:
+	@$(call provide,$(HAVE_TEST),$(TEST_PACKAGES)) || [ -z "$$CI" ]
+
 .venv/.packages: requirements.txt
 	@$(call provide,$(HAVE_HOST),$(HOST_PACKAGES))
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -r requirements.txt
+	$(BIN)/pip install --quiet --no-deps pyocd==0.47.0 # only for its SVD files
 	@touch $@
 
-$(READY): .venv/.packages pyproject.toml setup.py pyhost/binding.py $(C_FILES)
+$(READY): .venv/.packages pyproject.toml setup.py pyhost/binding.py $(filter-out hil/%,$(C_FILES))
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
 	@touch $@

@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import shutil
+import signal
 import sys
 from pathlib import Path
 
@@ -25,6 +26,11 @@ if binding := os.environ.get("CELLSONDE_TEST_BINDING"):
     sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--device", help="the one device that the HIL suite runs on")
+    parser.addoption("--profile", help="the profile that it holds, unless that is a preset")
+
+
 def needs(present, what):
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is missing")
@@ -44,7 +50,8 @@ def cross_tools():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _image_cache(pytestconfig):
+def _own_files(pytestconfig, tmp_path_factory):
+    os.environ["CELLSONDE_FLASH"] = str(tmp_path_factory.mktemp("state") / "native.flash")
     os.environ["CELLSONDE_CACHE"] = str(pytestconfig.rootpath / "build/images")
 
 
@@ -56,6 +63,7 @@ def cli(capsys):
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
         return stop.value.code, *capsys.readouterr()
 
     return run

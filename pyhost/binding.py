@@ -8,13 +8,23 @@ from cffi import FFI
 INCLUDE = [Path("c_kernels/include"), Path("firmware/app"), Path("firmware/boards/native")]
 SOURCES = [Path("c_kernels/src"), *INCLUDE[1:]]
 HEADERS = ["sonde/base.h", "sonde/real.h", "sonde/transform.h", "sonde/spectrum.h", "sonde/ici.h"]
-HEADERS += ["sonde/svr.h", "diagnosis.h", "port.h", "protocol.h", "native.h"]
+HEADERS += [
+    "sonde/svr.h",
+    "guard.h",
+    "charge.h",
+    "diagnosis.h",
+    "record.h",
+    "log.h",
+    "protocol.h",
+    "native.h",
+]
 
 
 def declarations(header: str) -> str:
     """A header as cffi takes it: numbers stay, and the compiler supplies other constants."""
     text = next(folder / header for folder in INCLUDE if (folder / header).exists()).read_text()
-    text = re.sub(r"/\*.*?\*/|#ifdef __cplusplus.*?#endif", "", text, flags=re.DOTALL)
+    text = re.sub(r"/\*.*?\*/|#ifdef .*?#endif", "", text, flags=re.DOTALL)
+    text = text.replace("volatile ", "")
     text = re.sub(r"^#define (\w+) +\(.*$", r"#define \1 ...", text, flags=re.MULTILINE)
     return re.sub(r"^#(?!define \w+ +\S).*$", "", text, flags=re.MULTILINE)
 

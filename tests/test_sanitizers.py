@@ -8,7 +8,7 @@ import sysconfig
 
 import pytest
 
-SUITES = ["tests/kernels", "tests/device/test_firmware.py"]
+SUITES = ["tests/kernels", "tests/firmware"]
 
 
 @pytest.mark.parametrize("narrow", [0, 1], ids=["64-bit products", "Cortex-M0 products"])

@@ -2,26 +2,33 @@
 
 #include <string.h>
 
-enum { ACTIVITY_NONE, ACTIVITY_RUN, ACTIVITY_JOB };
-
-static void stop(sonde_app *app)
+static sonde_run *run_of(sonde_app *app)
 {
-    if (app->port->set_current) {
-        app->port->set_current(app->port->context, 0);
+    if (app->has_job) {
+        app->has_job = false;
+        memset(&app->work, 0, sizeof app->work);
     }
-    app->activity = ACTIVITY_NONE;
-    memset(&app->work, 0, sizeof app->work);
+    return &app->work.run;
+}
+
+static sonde_job *job_of(sonde_app *app)
+{
+    if (!app->has_job) {
+        sonde_run_stop(&app->work.run, &app->station);
+        app->has_job = true;
+        memset(&app->work, 0, sizeof app->work);
+    }
+    return &app->work.job;
 }
 
 void sonde_app_init(sonde_app *app, const sonde_port *port, const sonde_profile *profile,
                     void *arena, size_t arena_bytes)
 {
     memset(app, 0, sizeof *app);
-    app->port = port;
-    app->profile = profile;
-    app->arena = arena;
-    app->arena_bytes = arena_bytes;
-    stop(app);
+    app->station = (sonde_station){
+        .port = port, .profile = profile, .arena = arena, .arena_bytes = arena_bytes};
+    sonde_run_stop(&app->work.run, &app->station);
+    (void)sonde_log_open(&app->station.log, &port->flash);
 }
 
 static uint32_t hello(sonde_app *app, const sonde_message *request, sonde_message *reply)
@@ -31,27 +38,44 @@ static uint32_t hello(sonde_app *app, const sonde_message *request, sonde_messag
         return SONDE_REFUSED_LENGTH;
     }
     memcpy(&greeting, request->payload, sizeof greeting);
-    stop(app);
+    /* A new host ends all but a watch on the front end, which drives no current. */
+    sonde_run *run = run_of(app);
+    if (run->doing != SONDE_RUN_WATCH || run->start.source != SONDE_SOURCE_FRONT_END) {
+        sonde_run_stop(run, &app->station);
+    }
+    const sonde_port *port = app->station.port;
     sonde_identity identity = {.protocol = SONDE_PROTOCOL_VERSION,
                                .nonce = greeting.nonce,
-                               .profile_hash = app->profile->hash,
-                               .arena_bytes = (uint32_t)app->arena_bytes,
-                               .now_us = app->port->now_us(app->port->context)};
-    for (size_t i = 0; i < sizeof identity.board && app->port->board[i]; i++) {
-        identity.board[i] = (uint8_t)app->port->board[i];
+                               .profile_hash = app->station.profile->hash,
+                               .arena_bytes = (uint32_t)app->station.arena_bytes,
+                               .now_us = port->now_us(port->context),
+                               .front_end_cells = port->front_end.cells,
+                               .front_end_bits = port->front_end.adc_bits,
+                               .least_hold_us = port->front_end.least_hold_us};
+    for (size_t i = 0; i < sizeof identity.board && port->board[i]; i++) {
+        identity.board[i] = (uint8_t)port->board[i];
     }
     sonde_message_put(reply, &identity, sizeof identity);
     app->greeted = greeting.protocol == SONDE_PROTOCOL_VERSION;
     return app->greeted ? (uint32_t)SONDE_OK : SONDE_REFUSED_PROTOCOL;
 }
 
+/* The lines of a diagnosis that was cut short are not to be read. */
+static bool diagnosed(const sonde_app *app)
+{
+    return app->work.run.diagnosis.step == sonde_diagnosis_steps(app->station.profile);
+}
+
 static uint32_t lines(const sonde_app *app, const sonde_message *request, sonde_message *reply)
 {
     const sonde_spectrum *spectrum = &app->work.run.diagnosis.spectrum;
-    if (app->activity == ACTIVITY_JOB && app->work.job.kind == SONDE_JOB_SPECTRUM) {
-        spectrum = &app->work.job.state.spectrum;
-    } else if (app->activity != ACTIVITY_RUN) {
+    if (app->has_job && app->work.job.kind != SONDE_JOB_SPECTRUM) {
         return SONDE_REFUSED_STATE;
+    }
+    if (app->has_job) {
+        spectrum = &app->work.job.state.spectrum;
+    } else if (!diagnosed(app)) {
+        return SONDE_NOT_READY;
     }
     sonde_slice slice;
     if (!sonde_message_get(request, &slice, sizeof slice) ||
@@ -67,45 +91,78 @@ static uint32_t lines(const sonde_app *app, const sonde_message *request, sonde_
     return status;
 }
 
+static uint32_t cell_result(const sonde_run *run, const sonde_message *request,
+                            sonde_message *reply)
+{
+    uint32_t cell;
+    if (!sonde_message_get(request, &cell, sizeof cell)) {
+        return SONDE_REFUSED_LENGTH;
+    }
+    if (run->results == 0) {
+        return SONDE_NOT_READY;
+    }
+    if (cell >= run->diagnosis.profile->cells) {
+        return SONDE_BAD_ARGUMENT;
+    }
+    if (request->header.request == SONDE_REQUEST_RECORD) {
+        sonde_message_put(reply, &run->records[cell], sizeof(sonde_record));
+        return SONDE_OK;
+    }
+    sonde_report report;
+    sonde_status status = sonde_diagnosis_report(&run->diagnosis, cell, &report);
+    sonde_message_put(reply, &report, sizeof report);
+    return status;
+}
+
+static uint32_t history(const sonde_log *log, const sonde_message *request, sonde_message *reply)
+{
+    sonde_history head = {.sequence = log->sequence};
+    if (!sonde_message_get(request, &head.cursor, sizeof head.cursor)) {
+        return SONDE_REFUSED_LENGTH;
+    }
+    sonde_record record;
+    reply->words = sizeof head / 4;
+    while (head.status == SONDE_LOG_OK && 4 * reply->words + sizeof record <= SONDE_MAX_PAYLOAD) {
+        head.status = sonde_log_read(log, &head.cursor, &record);
+        sonde_message_put(reply, &record, head.status == SONDE_LOG_OK ? sizeof record : 0);
+    }
+    memcpy(reply->payload, &head, sizeof head);
+    return SONDE_OK;
+}
+
 static uint32_t serve(sonde_app *app, const sonde_message *request, sonde_message *reply)
 {
-    sonde_run *run = &app->work.run;
-    bool running = app->activity == ACTIVITY_RUN;
-    uint32_t status;
+    sonde_station *station = &app->station;
     switch (request->header.request) {
     case SONDE_REQUEST_HELLO:
         return hello(app, request, reply);
     case SONDE_REQUEST_START:
-        stop(app);
-        status = sonde_run_start(run, app->port, app->profile, app->arena, app->arena_bytes,
-                                 request, reply);
-        app->activity = status == SONDE_OK ? ACTIVITY_RUN : ACTIVITY_NONE;
-        return status;
+        return sonde_run_start(run_of(app), station, request, reply);
     case SONDE_REQUEST_SAMPLES:
-        return running ? sonde_run_samples(run, request, reply) : SONDE_REFUSED_STATE;
+        return sonde_run_samples(run_of(app), station, request, reply);
     case SONDE_REQUEST_PROGRESS:
-        return running ? sonde_run_progress(run, reply) : SONDE_REFUSED_STATE;
-    case SONDE_REQUEST_REPORT:
-        return running ? sonde_run_report(run, request, reply) : SONDE_REFUSED_STATE;
+        return sonde_run_progress(run_of(app), station, reply);
     case SONDE_REQUEST_STOP:
-        stop(app);
+    case SONDE_REQUEST_RESET:
+        sonde_run_stop(run_of(app), station);
         return SONDE_OK;
+    case SONDE_REQUEST_REPORT:
+    case SONDE_REQUEST_RECORD:
+        return cell_result(run_of(app), request, reply);
     case SONDE_REQUEST_LINES:
         return lines(app, request, reply);
+    case SONDE_REQUEST_HISTORY:
+        return history(&station->log, request, reply);
+    case SONDE_REQUEST_CLEAR:
+        station->faults = station->fault_cell = 0;
+        return SONDE_OK;
     case SONDE_REQUEST_UPLOAD:
-        if (app->activity != ACTIVITY_JOB) {
-            stop(app);
-            app->activity = ACTIVITY_JOB;
-        }
-        return sonde_job_serve(&app->work.job, app->arena, app->arena_bytes, request, reply);
     case SONDE_REQUEST_OPEN:
     case SONDE_REQUEST_FEED:
     case SONDE_REQUEST_COMMAND:
     case SONDE_REQUEST_FLUSH:
     case SONDE_REQUEST_READ:
-        return app->activity == ACTIVITY_JOB
-                   ? sonde_job_serve(&app->work.job, app->arena, app->arena_bytes, request, reply)
-                   : SONDE_REFUSED_STATE;
+        return sonde_job_serve(job_of(app), station->arena, station->arena_bytes, request, reply);
     default:
         return SONDE_REFUSED_UNKNOWN;
     }
@@ -133,19 +190,25 @@ static void answer(sonde_app *app, const sonde_message *request)
         app->request_crc = crc;
     } else if (!again) {
         sonde_header refusal[2] = {header}; /* the second is room for the CRC */
-        sonde_frame_send(app->port, refusal, 0);
+        sonde_frame_send(app->station.port, refusal, 0);
         return;
     }
-    sonde_frame_send(app->port, reply, reply->words);
+    if (!app->has_job) {
+        app->work.run.acquisition.quiet_us = 0;
+    }
+    sonde_frame_send(app->station.port, reply, reply->words);
+    if (request->header.request == SONDE_REQUEST_RESET) {
+        app->station.port->reset(app->station.port->context);
+    }
 }
 
 bool sonde_app_poll(sonde_app *app)
 {
-    if (app->activity == ACTIVITY_RUN) {
-        sonde_run_poll(&app->work.run, app->port);
+    if (!app->has_job) {
+        sonde_run_poll(&app->work.run, &app->station);
     }
     for (uint32_t taken = 0; taken < 2 * SONDE_MAX_PAYLOAD; taken++) {
-        int byte = app->port->link_read(app->port->context);
+        int byte = app->station.port->link_read(app->station.port->context);
         if (byte < 0) {
             return taken != 0;
         }

@@ -6,28 +6,25 @@
 #include "run.h"
 
 typedef struct {
-    const sonde_port *port;
-    const sonde_profile *profile;
-    void *arena;
-    size_t arena_bytes;
+    sonde_station station;
     sonde_decoder decoder;
     sonde_message reply; /* kept, for a request that comes again */
     uint32_t request_crc;
     bool greeted;
-    uint8_t activity;
+    bool has_job; /* in `work`, and not a run */
     union {
         sonde_run run;
         sonde_job job;
     } work;
 } sonde_app;
 
-/* `arena` is aligned to 8 bytes. A diagnosis and a job take turns with it, so starting either
+/* `arena` is aligned to 8 bytes. A run and a job take turns with it, so starting either
  * discards the other. */
 void sonde_app_init(sonde_app *app, const sonde_port *port, const sonde_profile *profile,
                     void *arena, size_t arena_bytes);
 
-/* Takes the bytes that have arrived, up to the end of one request, and does any step that is due.
- * Returns false if it found no byte. */
+/* Takes the bytes that have arrived, up to the end of one request, and the frames that the front
+ * end has sampled. Call it after every interrupt. Returns false if it found no byte. */
 bool sonde_app_poll(sonde_app *app);
 
 #endif

@@ -1,5 +1,6 @@
 #include "diagnosis.h"
 
+#include <stdbool.h>
 #include <string.h>
 
 #define ABSENT ((sonde_real){0, SONDE_ABSENT})
@@ -163,6 +164,41 @@ static sonde_real feature_value(const sonde_diagnosis *diagnosis, uint32_t cell,
     }
 }
 
+static int32_t median(int32_t *values, uint32_t count)
+{
+    for (uint32_t sorted = 1; sorted < count; sorted++) {
+        for (uint32_t i = sorted; i && values[i] < values[i - 1]; i--) {
+            int32_t swapped = values[i];
+            values[i] = values[i - 1];
+            values[i - 1] = swapped;
+        }
+    }
+    return values[count / 2];
+}
+
+/* Whether a cell's R lies over 10 %, and over 8 median deviations, from the pack's median. */
+static bool differs(const sonde_diagnosis *diagnosis, uint32_t cell, sonde_real own)
+{
+    uint32_t cells = diagnosis->profile->cells;
+    int32_t r[SONDE_MAX_CELLS], bits = -own.exponent - 11; /* its own R gets 20 bits */
+    if (cells < 4 || own.mantissa == 0) {
+        return false;
+    }
+    for (uint32_t other = 0; other < cells; other++) {
+        sonde_interruption fit;
+        r[other] = INT32_MAX; /* stays, if it is too large to compare */
+        (void)sonde_ici_result(&diagnosis->ici, other, &fit);
+        (void)sonde_real_to_fixed(fit.r, bits, &r[other]);
+        r[other] /= 4;
+    }
+    int32_t gap = r[cell], middle = median(r, cells);
+    gap = gap < middle ? middle - gap : gap - middle;
+    for (uint32_t other = 0; other < cells; other++) {
+        r[other] = r[other] < middle ? middle - r[other] : r[other] - middle;
+    }
+    return gap > middle / 10 && gap / 8 > median(r, cells);
+}
+
 sonde_status sonde_diagnosis_report(const sonde_diagnosis *diagnosis, uint32_t cell,
                                     sonde_report *report)
 {
@@ -182,6 +218,7 @@ sonde_status sonde_diagnosis_report(const sonde_diagnosis *diagnosis, uint32_t c
     (void)sonde_spectrum_levels(&diagnosis->spectrum, cell, &report->levels);
     if (diagnosis->interruption == INTERRUPTION_DONE) {
         (void)sonde_ici_result(&diagnosis->ici, cell, &report->interruption);
+        report->flags = differs(diagnosis, cell, report->interruption.r) ? SONDE_FLAG_DIFFERS : 0u;
     }
     if (!profile->svr) {
         return SONDE_OK;

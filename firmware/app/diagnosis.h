@@ -2,10 +2,12 @@
  *
  * A diagnosis is a fixed list of steps: rest, multisine, load, interruption. For each step the
  * caller sets the current, holds it, takes one frame at the end of the hold, and adds that frame.
- * Setpoints may be fetched ahead of the frames. */
+ * Pass each frame to the guard first. Setpoints may be fetched ahead of the frames. */
 #ifndef SONDE_DIAGNOSIS_H
 #define SONDE_DIAGNOSIS_H
 
+#include "charge.h"
+#include "guard.h"
 #include "sonde/ici.h"
 #include "sonde/spectrum.h"
 #include "sonde/svr.h"
@@ -32,14 +34,22 @@ typedef struct {
     uint32_t line; /* of an impedance */
 } sonde_feature;
 
+typedef enum {
+    SONDE_TRAINED_NEVER = 0,
+    SONDE_TRAINED_ON_SIMULATION = 1,
+    SONDE_TRAINED_ON_MEASUREMENT = 2
+} sonde_training;
+
 /* `cellsonde tables` writes one of these, named sonde_tables. */
 typedef struct {
     uint32_t hash;
     uint32_t cells;
-    sonde_real volt;    /* volts in a count */
-    sonde_real ampere;  /* amperes in a count */
-    sonde_real ohm;     /* ohms in a ratio of counts */
-    uint32_t sample_us; /* of the multisine */
+    sonde_real volt;     /* volts in a count */
+    sonde_real ampere;   /* amperes in a count */
+    sonde_real ohm;      /* ohms in a ratio of counts */
+    int32_t zero_volts;  /* add this to a voltage's counts before scaling them */
+    uint32_t trained_on; /* a sonde_training */
+    uint32_t sample_us;  /* of the multisine */
     uint32_t settle_periods;
     uint32_t periods;
     uint32_t waveform_length; /* a period, or half of one that then repeats with the other sign */
@@ -49,16 +59,13 @@ typedef struct {
     uint32_t rest_steps;
     uint32_t rest_step_us;
     const int32_t *waveform;
+    const sonde_limits *limits;
+    const sonde_charge_tables *charge;
     const sonde_spectrum_tables *spectrum;
     const sonde_ici_tables *ici;
     const sonde_svr_tables *svr;   /* NULL without a model */
     const sonde_feature *features; /* [svr->features] */
 } sonde_profile;
-
-typedef struct {
-    int32_t current; /* 2^23 is the full scale of the current channel, whatever its ADC's bits */
-    uint32_t hold_us;
-} sonde_setpoint;
 
 /* One cell's results, in counts. */
 typedef struct {
@@ -67,6 +74,7 @@ typedef struct {
     sonde_estimate soh; /* percent; absent without a model, or if a feature is flagged */
     sonde_real rest_voltage;
     int32_t temperature_mc; /* at the last idle step, in thousandths of a degree Celsius */
+    uint32_t flags;         /* SONDE_FLAG_DIFFERS, in a pack of at least 4 cells */
 } sonde_report;
 
 typedef struct {

@@ -2,8 +2,20 @@
 #ifndef SONDE_PORT_H
 #define SONDE_PORT_H
 
-#include <stddef.h>
-#include <stdint.h>
+#include "acquisition.h"
+#include "log.h"
+
+/* Setpoints out and samples in. A board without one leaves this zeroed. */
+typedef struct {
+    uint32_t cells;
+    uint32_t adc_bits;
+    uint32_t least_hold_us;
+    /* With the current at zero, sets a timer for `hold_us`. From then on, at the end of each hold:
+     * sample, call sonde_acquire, and put out the setpoint that it returns. */
+    void (*start)(void *context, sonde_acquisition *acquisition, uint32_t hold_us);
+    /* Stops that timer and sets the current to zero, whether or not it runs. */
+    void (*stop)(void *context);
+} sonde_front_end;
 
 typedef struct {
     const char *board;
@@ -17,9 +29,11 @@ typedef struct {
     /* May wait for the line, but not for ever. */
     void (*link_write)(void *context, const uint8_t *bytes, size_t count);
 
-    /* The front end. With both NULL, only the host's cell can be measured. */
-    void (*set_current)(void *context, int32_t setpoint);
-    void (*sample)(void *context, int32_t *frame, int32_t *temperature_mc);
+    /* As at power-up. */
+    void (*reset)(void *context);
+
+    sonde_front_end front_end;
+    sonde_flash flash;
 } sonde_port;
 
 #endif

@@ -1,115 +1,250 @@
 #include "run.h"
 
-static sonde_setpoint setpoint_ahead(const sonde_run *run, uint32_t steps)
-{
-    return sonde_diagnosis_setpoint(run->diagnosis.profile, run->diagnosis.step + steps);
-}
+#include <string.h>
 
-static void add_frame(sonde_run *run, const int32_t *frame, int32_t temperature_mc)
-{
-    run->time_us += setpoint_ahead(run, 0).hold_us;
-    run->status = sonde_diagnosis_add(&run->diagnosis, run->time_us, frame, temperature_mc);
-}
+#define ALIVE_MARGIN_US 100000u
 
-static uint32_t put_batch(const sonde_run *run, uint32_t count, sonde_message *reply)
+/* Of the step that lies this far beyond those consumed. Returns whether the guard applies: a watch
+ * drives no current, so it has none to cut. */
+static bool plan(const sonde_run *run, const sonde_profile *profile, uint32_t ahead,
+                 sonde_setpoint *setpoint)
 {
-    sonde_batch batch = {.step = run->diagnosis.step,
-                         .steps = sonde_diagnosis_steps(run->diagnosis.profile),
-                         .time_us = run->time_us,
-                         .hold_us = setpoint_ahead(run, 0).hold_us,
-                         .count = count};
-    sonde_message_put(reply, &batch, sizeof batch);
-    for (uint32_t i = 0; i < count; i++) {
-        int32_t current = setpoint_ahead(run, i).current;
-        sonde_message_put(reply, &current, sizeof current);
+    *setpoint = (sonde_setpoint){0, 0};
+    if (run->doing & SONDE_RUN_DIAGNOSE) {
+        *setpoint = sonde_diagnosis_setpoint(profile, run->diagnosis.step + ahead);
     }
-    return run->status;
-}
-
-/* A batch has one hold time. */
-static uint32_t send_setpoints(sonde_run *run, sonde_message *reply)
-{
-    uint32_t hold_us = setpoint_ahead(run, 0).hold_us;
-    run->sent = 0;
-    while (run->status == SONDE_OK && run->sent < run->batch &&
-           setpoint_ahead(run, run->sent).hold_us == hold_us) {
-        run->sent++;
+    bool diagnosing = setpoint->hold_us != 0;
+    if (!diagnosing && run->doing & SONDE_RUN_WATCH) {
+        setpoint->hold_us = profile->rest_step_us;
     }
-    return put_batch(run, run->sent, reply);
+    return diagnosing;
 }
 
-uint32_t sonde_run_start(sonde_run *run, const sonde_port *port, const sonde_profile *profile,
-                         void *arena, size_t arena_bytes, const sonde_message *request,
+static void fill_ring(sonde_run *run, const sonde_profile *profile)
+{
+    sonde_acquisition *acquisition = &run->acquisition;
+    for (uint32_t ahead = acquisition->planned - run->consumed; ahead < acquisition->depth;
+         ahead++) {
+        volatile int32_t *step = sonde_acquisition_step(acquisition, acquisition->planned);
+        sonde_setpoint setpoint;
+        step[SONDE_STEP_GUARDED] = plan(run, profile, ahead, &setpoint);
+        step[SONDE_STEP_CURRENT] = setpoint.current;
+        step[SONDE_STEP_HOLD] = (int32_t)setpoint.hold_us;
+        acquisition->planned++;
+    }
+}
+
+void sonde_run_stop(sonde_run *run, const sonde_station *station)
+{
+    const sonde_port *port = station->port;
+    if (port->front_end.stop) {
+        port->front_end.stop(port->context);
+    }
+    run->doing = 0;
+}
+
+static void fail(sonde_run *run, sonde_station *station, uint32_t faults)
+{
+    sonde_run_stop(run, station);
+    station->faults = faults;
+    station->fault_cell = run->acquisition.guard.cell;
+    sonde_run_faulted(run, station);
+}
+
+static void consume(sonde_run *run, sonde_station *station)
+{
+    const sonde_profile *profile = station->profile;
+    const volatile int32_t *step = sonde_acquisition_step(&run->acquisition, run->consumed++);
+    uint32_t hold_us = (uint32_t)step[SONDE_STEP_HOLD];
+    int32_t frame[SONDE_MAX_CELLS + 1], temperature_mc = step[SONDE_STEP_TEMPERATURE];
+    for (uint32_t channel = 0; channel <= profile->cells; channel++) {
+        frame[channel] = step[SONDE_STEP_FRAME + channel];
+    }
+    run->time_us += hold_us;
+    run->elapsed_us += hold_us;
+    sonde_charge_add(&station->counter, profile->charge, profile->cells, frame, hold_us);
+    bool diagnosing = run->doing & SONDE_RUN_DIAGNOSE;
+    sonde_status status =
+        diagnosing ? sonde_diagnosis_add(&run->diagnosis, run->time_us, frame, temperature_mc)
+                   : sonde_ici_add(run->watch, &run->time_us, frame, 1, NULL);
+    if (status > SONDE_READY) {
+        fail(run, station, SONDE_FAULT_ADC_CLIPPED); /* the kernels refuse only a sample too wide */
+    } else if (status == SONDE_READY && diagnosing) {
+        run->doing &= SONDE_RUN_WATCH;
+        sonde_run_diagnosed(run, station);
+    } else if (status == SONDE_READY) {
+        sonde_run_interrupted(run, station, temperature_mc);
+    }
+}
+
+/* Only those taken so far, so that the link gets its turn however fast they come. */
+static void drain(sonde_run *run, sonde_station *station)
+{
+    uint32_t faults = run->acquisition.faults, taken = run->acquisition.taken;
+    while (run->doing && run->consumed != taken) {
+        consume(run, station);
+        fill_ring(run, station->profile);
+    }
+    if (run->doing && faults) {
+        fail(run, station, faults);
+    }
+}
+
+void sonde_run_poll(sonde_run *run, sonde_station *station)
+{
+    if (!run->doing) {
+        return;
+    }
+    uint32_t now_us = station->port->now_us(station->port->context);
+    if (run->start.source == SONDE_SOURCE_HOST) {
+        if (run->start.timeout_us && now_us - run->alive_us > run->start.timeout_us) {
+            fail(run, station, SONDE_FAULT_LINK_LOST);
+        }
+        return;
+    }
+    uint32_t before = run->consumed;
+    drain(run, station);
+    sonde_setpoint held;
+    (void)plan(run, station->profile, 0, &held);
+    if (run->consumed != before) {
+        run->alive_us = station->port->now_us(station->port->context);
+    } else if (run->doing && now_us - run->alive_us > held.hold_us + ALIVE_MARGIN_US) {
+        fail(run, station, SONDE_FAULT_MISSED_SAMPLE); /* the timer has stopped */
+    }
+}
+
+uint32_t sonde_run_progress(const sonde_run *run, const sonde_station *station,
+                            sonde_message *reply)
+{
+    sonde_setpoint next;
+    (void)plan(run, station->profile, 0, &next);
+    sonde_progress progress = {.doing = run->doing,
+                               .source = run->start.source,
+                               .faults = station->faults,
+                               .fault_cell = station->fault_cell,
+                               .results = run->results,
+                               .log_status = run->log_status,
+                               .step = run->consumed,
+                               .steps = sonde_diagnosis_steps(station->profile),
+                               .time_us = run->time_us,
+                               .hold_us = next.hold_us};
+    sonde_message_put(reply, &progress, sizeof progress);
+    return SONDE_OK;
+}
+
+/* A batch has one hold time, and does not reach past the end of a diagnosis. */
+static uint32_t send_setpoints(sonde_run *run, const sonde_station *station, sonde_message *reply)
+{
+    sonde_setpoint first, next;
+    bool diagnosing = plan(run, station->profile, 0, &first);
+    uint32_t fits = (SONDE_MAX_PAYLOAD / 4 - 1) / (station->profile->cells + 1);
+    (void)sonde_run_progress(run, station, reply);
+    for (run->sent = 0; run->doing && run->sent < fits && run->sent < run->start.batch;
+         run->sent++) {
+        if (plan(run, station->profile, run->sent, &next) != diagnosing ||
+            next.hold_us != first.hold_us) {
+            break;
+        }
+        sonde_message_put(reply, &next.current, sizeof next.current);
+    }
+    run->alive_us = station->port->now_us(station->port->context);
+    return SONDE_OK;
+}
+
+static bool front_end_suits(const sonde_front_end *front_end, const sonde_profile *profile)
+{
+    uint32_t least_us = front_end->least_hold_us;
+    return front_end->cells >= profile->cells &&
+           front_end->adc_bits == 24 - profile->limits->setpoint_shift &&
+           profile->sample_us >= least_us && profile->load_step_us >= least_us &&
+           profile->rest_step_us >= least_us;
+}
+
+static uint32_t refusal(const sonde_start *start, const sonde_station *station)
+{
+    if (start->profile_hash != station->profile->hash) {
+        return SONDE_REFUSED_PROFILE;
+    }
+    if (start->source > SONDE_SOURCE_FRONT_END || start->batch == 0 ||
+        !(start->mode & (SONDE_RUN_DIAGNOSE | SONDE_RUN_WATCH))) {
+        return SONDE_BAD_ARGUMENT;
+    }
+    if (start->source == SONDE_SOURCE_FRONT_END &&
+        !front_end_suits(&station->port->front_end, station->profile)) {
+        return SONDE_REFUSED_NO_FRONT_END;
+    }
+    return station->faults ? SONDE_REFUSED_FAULT : 0u;
+}
+
+/* The arena holds the watch, the records and the ring, and then the diagnosis's memory. */
+static sonde_status lay_out(sonde_run *run, const sonde_station *station, uint32_t depth)
+{
+    const sonde_profile *profile = station->profile;
+    size_t own = (SONDE_RUN_BYTES(profile->cells, depth) + 7) / 8 * 8;
+    if (own > station->arena_bytes) {
+        return SONDE_NO_MEMORY;
+    }
+    run->watch = station->arena;
+    run->records = (void *)(run->watch + 1);
+    run->acquisition.ring = (void *)(run->records + profile->cells);
+    run->acquisition.depth = depth;
+    sonde_status status = sonde_diagnosis_init(
+        &run->diagnosis, profile, (uint8_t *)station->arena + own, station->arena_bytes - own);
+    if (status == SONDE_OK) {
+        status = sonde_guard_init(&run->acquisition.guard, profile->limits, profile->cells);
+    }
+    return status == SONDE_OK ? sonde_ici_init(run->watch, profile->ici, profile->cells) : status;
+}
+
+uint32_t sonde_run_start(sonde_run *run, sonde_station *station, const sonde_message *request,
                          sonde_message *reply)
 {
     sonde_start start;
-    if (!sonde_message_get(request, &start, sizeof start)) {
-        return SONDE_REFUSED_LENGTH;
+    uint32_t status = sonde_message_get(request, &start, sizeof start) ? refusal(&start, station)
+                                                                       : SONDE_REFUSED_LENGTH;
+    if (status != SONDE_OK) {
+        return status;
     }
-    if (start.profile_hash != profile->hash) {
-        return SONDE_REFUSED_PROFILE;
+    /* The count holds only while the same cell is sampled without a break. */
+    if (!run->doing || run->start.source != start.source) {
+        memset(&station->counter, 0, sizeof station->counter);
     }
-    if (start.source > SONDE_SOURCE_FRONT_END || start.batch == 0) {
-        return SONDE_BAD_ARGUMENT;
+    const sonde_port *port = station->port;
+    bool hosted = start.source == SONDE_SOURCE_HOST;
+    sonde_run_stop(run, station);
+    memset(run, 0, sizeof *run);
+    status = lay_out(run, station, hosted ? SONDE_HOST_STEPS : SONDE_FRONT_END_STEPS);
+    if (status != SONDE_OK) {
+        return status;
     }
-    if (start.source == SONDE_SOURCE_FRONT_END && !(port->set_current && port->sample)) {
-        return SONDE_REFUSED_NO_FRONT_END;
+    run->start = start;
+    run->doing = start.mode & (SONDE_RUN_DIAGNOSE | SONDE_RUN_WATCH);
+    fill_ring(run, station->profile);
+    run->time_us = run->alive_us = port->now_us(port->context);
+    if (hosted) {
+        /* The host's time is simulated, so its silence is judged by the port's clock alone. */
+        run->acquisition.guard.limits.link_timeout_us = UINT32_MAX;
+        return send_setpoints(run, station, reply);
     }
-    run->status = sonde_diagnosis_init(&run->diagnosis, profile, arena, arena_bytes);
-    if (run->status != SONDE_OK) {
-        return run->status;
-    }
-    uint32_t fits = (SONDE_MAX_PAYLOAD / 4 - 1) / (profile->cells + 1);
-    run->batch = start.batch < fits ? start.batch : fits;
-    run->source = start.source;
-    run->time_us = port->now_us(port->context);
-    return run->source == SONDE_SOURCE_HOST ? send_setpoints(run, reply) : put_batch(run, 0, reply);
+    port->front_end.start(port->context, &run->acquisition,
+                          (uint32_t)sonde_acquisition_step(&run->acquisition, 0)[SONDE_STEP_HOLD]);
+    return sonde_run_progress(run, station, reply);
 }
 
-uint32_t sonde_run_samples(sonde_run *run, const sonde_message *request, sonde_message *reply)
+uint32_t sonde_run_samples(sonde_run *run, sonde_station *station, const sonde_message *request,
+                           sonde_message *reply)
 {
-    if (run->source != SONDE_SOURCE_HOST || run->status != SONDE_OK) {
+    if (run->start.source != SONDE_SOURCE_HOST || !(run->doing || station->faults)) {
         return SONDE_REFUSED_STATE;
     }
     const int32_t *words = (const int32_t *)request->payload;
-    uint32_t channels = run->diagnosis.profile->cells + 1;
+    uint32_t channels = station->profile->cells + 1;
     if (request->words != 1 + run->sent * channels) {
         return SONDE_REFUSED_LENGTH;
     }
-    for (uint32_t i = 0; i < run->sent && run->status == SONDE_OK; i++) {
-        add_frame(run, words + 1 + i * channels, words[0]);
+    for (uint32_t i = 0; i < run->sent && run->doing; i++) {
+        (void)sonde_acquire(&run->acquisition, words + 1 + i * channels, words[0], 0);
+        drain(run, station);
     }
-    return send_setpoints(run, reply);
-}
-
-uint32_t sonde_run_progress(const sonde_run *run, sonde_message *reply)
-{
-    return put_batch(run, 0, reply);
-}
-
-uint32_t sonde_run_report(const sonde_run *run, const sonde_message *request, sonde_message *reply)
-{
-    uint32_t cell;
-    if (!sonde_message_get(request, &cell, sizeof cell)) {
-        return SONDE_REFUSED_LENGTH;
-    }
-    sonde_report report;
-    sonde_status status = sonde_diagnosis_report(&run->diagnosis, cell, &report);
-    sonde_message_put(reply, &report, sizeof report);
-    return status;
-}
-
-void sonde_run_poll(sonde_run *run, const sonde_port *port)
-{
-    if (run->source != SONDE_SOURCE_FRONT_END || run->status != SONDE_OK ||
-        port->now_us(port->context) - run->time_us < setpoint_ahead(run, 0).hold_us) {
-        return;
-    }
-    int32_t frame[SONDE_MAX_CELLS + 1], temperature_mc;
-    port->sample(port->context, frame, &temperature_mc);
-    port->set_current(port->context, setpoint_ahead(run, 1).current);
-    add_frame(run, frame, temperature_mc);
-    if (run->status != SONDE_OK) {
-        port->set_current(port->context, 0);
-    }
+    return send_setpoints(run, station, reply);
 }

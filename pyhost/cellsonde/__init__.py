@@ -4,53 +4,77 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from cellsonde._errors import DeviceError, InputError
+    from cellsonde._errors import DeviceError, FaultError, InputError
     from cellsonde.analysis.demonstration import Demo
+    from cellsonde.analysis.diagnosis import Diagnosis
+    from cellsonde.analysis.history import Entry, History, history
     from cellsonde.analysis.interruptions import IciResult, ici
+    from cellsonde.analysis.measurement import Measurement, Stopped, measure, stop
     from cellsonde.analysis.multisine import spectrum
     from cellsonde.analysis.proof import Verification, verify
     from cellsonde.analysis.results import FLAG_REASONS, Interruption, Line, Spectrum
+    from cellsonde.device.flashing import Flashed, Image, build, flash
     from cellsonde.profile import init
     from cellsonde.records import Record, read_record
     from cellsonde.report.page import demo
     from cellsonde.report.plots import plot
     from cellsonde.tables import Needs, write_tables
+    from cellsonde.twin import TwinCell
 
 __all__ = [
     "FLAG_REASONS",
     "Demo",
     "DeviceError",
+    "Diagnosis",
+    "Entry",
+    "FaultError",
+    "Flashed",
+    "History",
     "IciResult",
+    "Image",
     "InputError",
     "Interruption",
     "Line",
+    "Measurement",
     "Needs",
     "Record",
     "Spectrum",
+    "Stopped",
+    "TwinCell",
     "Verification",
+    "build",
     "demo",
+    "flash",
+    "history",
     "ici",
     "init",
+    "measure",
     "plot",
     "read_record",
     "spectrum",
+    "stop",
     "verify",
     "write_tables",
 ]
 
 # A name's module is imported when the name is first used, so that the command starts fast.
 _MODULES = {
-    "_errors": "DeviceError InputError",
+    "_errors": "DeviceError FaultError InputError",
     "analysis.demonstration": "Demo",
+    "analysis.diagnosis": "Diagnosis",
+    "analysis.history": "Entry History history",
     "analysis.interruptions": "IciResult ici",
+    "analysis.measurement": "Measurement Stopped measure stop",
     "analysis.multisine": "spectrum",
     "analysis.proof": "Verification verify",
     "analysis.results": "FLAG_REASONS Interruption Line Spectrum",
+    "device.flashing": "Flashed Image build flash",
     "profile": "init",
     "records": "Record read_record",
     "report.page": "demo",
     "report.plots": "plot",
     "tables": "Needs write_tables",
+    "twin": "TwinCell",
 }
 
 if not TYPE_CHECKING:

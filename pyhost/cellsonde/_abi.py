@@ -40,11 +40,14 @@ def enum_names(enum: str, prefix: str) -> dict[int, str]:
     return {value: name.removeprefix(prefix).lower() for value, name in elements.items()}
 
 
-_FLAGS = sorted(enum_names("sonde_flag", "SONDE_FLAG_").items())
+@cache
+def bit_names(enum: str, bits: int) -> tuple[str, ...]:
+    names = sorted(enum_names(enum, f"{enum.upper()}_").items())
+    return tuple(name for bit, name in names if bits & bit)
 
 
 def flag_names(flags: int) -> tuple[str, ...]:
-    return tuple(name for bit, name in _FLAGS if flags & bit)
+    return bit_names("sonde_flag", flags)
 
 
 def check(status: int) -> int:

@@ -15,3 +15,15 @@ class KernelError(DeviceError):
     def __init__(self, status: int, name: str = "") -> None:
         super().__init__(f"the firmware answered {name or status}")
         self.status = status
+
+
+class FaultError(DeviceError):
+    """The guard has set the current to zero, and there is no result. `cell` counts from 1."""
+
+    def __init__(self, faults: tuple[str, ...], cell: int | None = None) -> None:
+        super().__init__(
+            f"the guard has latched {', '.join(faults)}{f' on cell {cell}' if cell else ''}. The "
+            "current is zero and there is no result. A board keeps the fault until "
+            "`cellsonde stop --clear-fault`"
+        )
+        self.faults, self.cell = faults, cell

@@ -65,7 +65,7 @@ def test_a_device_that_was_never_greeted_reads_as_reset():
 
 
 def test_unknown_and_absent_devices(tmp_path):
-    with pytest.raises(InputError, match="qemu:microbit"), open_device("qemu:pico", TINY):
+    with pytest.raises(InputError, match="qemu:microbit"), open_device("qemu:pico"):
         pass
-    with pytest.raises(DeviceError, match="No such file"), open_device(f"{tmp_path}/tty", TINY):
+    with pytest.raises(DeviceError, match="No such file"), open_device(f"{tmp_path}/tty"):
         pass

@@ -26,7 +26,7 @@ def test_the_demo_is_near_the_truth_and_its_page_stands_alone(cli, tmp_path):
 
 
 def test_text_stays_text_and_absent_values_are_dashes():
-    result = run_demo(profile=edited(front_end={"voltage_range_v": 0.01}))
+    result = run_demo(profile=edited(soh={"model": "none"}))
     page = render(replace(result, device="<script>", bit_exact=False))
     assert "<script>" not in page
     assert "NOT bit-exact" in page

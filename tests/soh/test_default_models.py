@@ -3,23 +3,18 @@ import pytest
 
 from cellsonde.analysis.demonstration import CELLS
 from cellsonde.analysis.diagnosis import diagnoses_of
-from cellsonde.device import open_device
 from cellsonde.profile import PRESETS, load_profile, model_for
-from cellsonde.soh.default_models import TRAINING_SEEDS, fit, population
+from cellsonde.soh.default_models import TRAINING_SEEDS, diagnose, fit, population
 from cellsonde.tables import design
-from cellsonde.twin import TwinRig
 
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_each_model_holds_on_unseen_cells_in_fixed_point(preset):
     made, errors = design(preset), []
     assert made.needs.model_trained_on == "simulation"
-    with open_device("native", made) as device:
-        for cell in population(range(5000, 5040)):
-            run = device.diagnose(made.tables, TwinRig(made.profile, [cell] * made.tables.cells))
-            errors.append(
-                diagnoses_of(made, run.reports[:1], run.lines[:1])[0].soh_percent - cell.soh_percent
-            )
+    for cell in population(range(5000, 5040)):
+        reports, lines = diagnose(made, cell)
+        errors.append(diagnoses_of(made, reports[:1], lines[:1])[0].soh_percent - cell.soh_percent)
     assert np.abs(errors).mean() < 1.3
 
 

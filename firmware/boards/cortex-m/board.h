@@ -17,6 +17,10 @@ typedef void (*handler)(void);
 
 /* Starts the clocks and the link. */
 const sonde_port *board_start(void);
+/* Sets the current to zero, from any state and in any context. */
+void board_make_safe(void);
+/* Runs on each turn of the main loop. */
+void board_alive(void);
 /* Runs on SysTick, on boards that start it. */
 void board_tick(void);
 
@@ -24,6 +28,11 @@ void board_tick(void);
 void link_put(uint8_t byte);
 int link_take(void *context);
 
+/* The port's reset. */
+void system_reset(void *context);
 void reset_handler(void);
+
+/* From the linker script. */
+extern const volatile uint32_t log_start[], vectors_start[];
 
 #endif

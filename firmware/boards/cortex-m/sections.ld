@@ -4,6 +4,7 @@ ENTRY(reset_handler)
 SECTIONS
 {
     .text : {
+        vectors_start = .;
         KEEP(*(.vectors.core))
         KEEP(*(.vectors.irq))
         *(.text .text.* .rodata .rodata.*)
@@ -12,10 +13,18 @@ SECTIONS
     .ARM.exidx : { *(.ARM.exidx*) } > FLASH
 
     .stack (NOLOAD) : { . += 2048; stack_top = .; } > RAM
-    .data : { data_start = .; *(.data .data.*) . = ALIGN(4); } > RAM AT > FLASH
+    /* Code in RAM gets pages of its own: QEMU translates a page again whenever it is written. */
+    .data : {
+        data_start = .;
+        *(.ramfunc)
+        . = ALIGN(1024);
+        *(.data .data.*)
+        . = ALIGN(4);
+    } > RAM AT > FLASH
     .bss (NOLOAD) : { bss_start = .; *(.bss .bss.* COMMON) . = ALIGN(8); } > RAM
     .arena (NOLOAD) : { arena_start = .; KEEP(*(.arena)) } > RAM
 
+    log_start = ORIGIN(LOG);
     data_load = LOADADDR(.data);
     data_bytes = SIZEOF(.data);
     bss_bytes = SIZEOF(.bss);

@@ -8,6 +8,7 @@
 
 #define SCB_AIRCR REGISTER(0xe000ed0cu)
 #define AIRCR_RESET 0x05fa0004u
+#define LAST_BYTE_WAIT 2000u /* turns of a loop, for a reply to leave the UART */
 
 /* Holds a whole request, so one that is repeated while the device computes is not torn. */
 #define QUEUE_BYTES 1088u
@@ -21,18 +22,17 @@ static volatile uint32_t queue_head, queue_tail;
 static sonde_app app;
 
 /* The link fails unless the arena, which is all the RAM left over, can hold a diagnosis. */
-__attribute__((section(".arena"), used)) static uint64_t least_arena[SONDE_MEMORY_BYTES / 8];
+__attribute__((section(".arena"), used)) static uint64_t
+    least_arena[(SONDE_MEMORY_BYTES + SONDE_RUN_BYTES(SONDE_CELLS, SONDE_HOST_STEPS) + 7) / 8];
 
-static uint32_t after(uint32_t index)
-{
-    return index + 1 == QUEUE_BYTES ? 0 : index + 1;
-}
+#define AFTER(index) ((index) + 1 == QUEUE_BYTES ? 0 : (index) + 1)
 
-void link_put(uint8_t byte)
+SONDE_IN_RAM void link_put(uint8_t byte)
 {
-    if (after(queue_head) != queue_tail) {
-        queue[queue_head] = byte;
-        queue_head = after(queue_head);
+    uint32_t head = queue_head;
+    if (AFTER(head) != queue_tail) {
+        queue[head] = byte;
+        queue_head = AFTER(head);
     }
 }
 
@@ -43,15 +43,26 @@ int link_take(void *context)
         return -1;
     }
     uint8_t byte = queue[queue_tail];
-    queue_tail = after(queue_tail);
+    queue_tail = AFTER(queue_tail);
     return byte;
 }
 
-static void fault_handler(void)
+void system_reset(void *context)
 {
+    (void)context;
+    __asm__ volatile("cpsid i" ::: "memory");
+    board_make_safe();
+    for (volatile uint32_t wait = LAST_BYTE_WAIT; wait; wait--) {
+    }
     SCB_AIRCR = AIRCR_RESET;
     for (;;) {
     }
+}
+
+/* The fault may be an overflow of the stack, so take a fresh one. */
+__attribute__((naked)) static void fault_handler(void)
+{
+    __asm__("ldr r0, =stack_top\nmov sp, r0\nbl system_reset\n.ltorg");
 }
 
 void reset_handler(void)
@@ -61,6 +72,7 @@ void reset_handler(void)
     sonde_app_init(&app, board_start(), &sonde_tables, arena_start, (size_t)arena_bytes);
     for (;;) {
         (void)sonde_app_poll(&app);
+        board_alive();
         /* Masked, so that a byte between the test and the sleep still wakes the core. */
         __asm__ volatile("cpsid i" ::: "memory");
         if (queue_tail == queue_head) {

@@ -26,12 +26,35 @@
 #define BAUD_115200 0x01d7e000u
 
 #define TIMER0_TASKS_START REGISTER(0x40008000u)
-#define TIMER0_TASKS_CAPTURE REGISTER(0x40008040u)
+#define TIMER0_TASKS_CAPTURE(n) REGISTER(0x40008040u + 4u * (n))
+#define TIMER0_EVENTS_COMPARE(n) REGISTER(0x40008140u + 4u * (n))
+#define TIMER0_INTENSET REGISTER(0x40008304u)
 #define TIMER0_BITMODE REGISTER(0x40008508u)
 #define TIMER0_PRESCALER REGISTER(0x40008510u)
-#define TIMER0_CC REGISTER(0x40008540u)
+#define TIMER0_CC(n) REGISTER(0x40008540u + 4u * (n))
+#define TIMER0_INTENSET_COMPARE1 (1u << 17)
+#define TIMER0_IRQ 8u
+#define TICK_US 100000u
 #define BITMODE_32 3u
 #define PRESCALER_1_MHZ 4u
+
+#define NVMC_READY REGISTER(0x4001e400u)
+#define NVMC_CONFIG REGISTER(0x4001e504u)
+#define NVMC_ERASEPAGE REGISTER(0x4001e508u)
+#define READ_ONLY 0u
+#define WRITE_ENABLED 1u
+#define ERASE_ENABLED 2u
+#define PAGE_WORDS 256u
+#define LOG_PAGES 32u
+
+/* There is no current source to make safe, or to guard with the watchdog. */
+void board_make_safe(void)
+{
+}
+
+void board_alive(void)
+{
+}
 
 /* The chip has no SysTick. */
 void board_tick(void)
@@ -41,8 +64,17 @@ void board_tick(void)
 static uint32_t now_us(void *context)
 {
     (void)context;
-    TIMER0_TASKS_CAPTURE = 1;
-    return TIMER0_CC;
+    TIMER0_TASKS_CAPTURE(0) = 1;
+    return TIMER0_CC(0);
+}
+
+/* Wakes the main loop, so that it notices a lost link. QEMU needs it too: with no timer due, it may
+ * never see that the receiver has started. */
+static void timer0_handler(void)
+{
+    TIMER0_CC(1) = now_us(NULL) + TICK_US;
+    TIMER0_EVENTS_COMPARE(1) = 0;
+    (void)TIMER0_EVENTS_COMPARE(1); /* or the write may land after the return */
 }
 
 static void uart0_handler(void)
@@ -64,6 +96,28 @@ static void link_write(void *context, const uint8_t *bytes, size_t count)
     }
 }
 
+/* The core halts while the flash works. */
+static void operate(uint32_t mode, volatile uint32_t *target, uint32_t word)
+{
+    NVMC_CONFIG = mode;
+    *target = word;
+    for (uint32_t wait = WAIT_LIMIT; wait && !NVMC_READY; wait--) {
+    }
+    NVMC_CONFIG = READ_ONLY;
+}
+
+static void erase(void *context, uint32_t page)
+{
+    (void)context;
+    operate(ERASE_ENABLED, &NVMC_ERASEPAGE, (uint32_t)(log_start + page * PAGE_WORDS));
+}
+
+static void program(void *context, uint32_t index, uint32_t word)
+{
+    (void)context;
+    operate(WRITE_ENABLED, &REGISTER((uint32_t)(log_start + index)), word);
+}
+
 static void configure_uart(void)
 {
     UART0_PSELTXD = TX_PIN;
@@ -75,11 +129,18 @@ static void configure_uart(void)
 const sonde_port *board_start(void)
 {
     static const sonde_port port = {
-        .board = "microbit", .now_us = now_us, .link_read = link_take, .link_write = link_write};
+        .board = "microbit",
+        .now_us = now_us,
+        .link_read = link_take,
+        .link_write = link_write,
+        .reset = system_reset,
+        .flash = {log_start, PAGE_WORDS, LOG_PAGES, NULL, erase, program}};
 
     CLOCK_TASKS_HFCLKSTART = 1; /* the RC oscillator is too loose for a UART */
     TIMER0_BITMODE = BITMODE_32;
     TIMER0_PRESCALER = PRESCALER_1_MHZ;
+    TIMER0_CC(1) = TICK_US;
+    TIMER0_INTENSET = TIMER0_INTENSET_COMPARE1;
     TIMER0_TASKS_START = 1;
 
     GPIO_OUTSET = 1u << TX_PIN;
@@ -91,8 +152,9 @@ const sonde_port *board_start(void)
     configure_uart();
     UART0_TASKS_STARTRX = 1;
     UART0_TASKS_STARTTX = 1;
-    NVIC_ISER(UART0_IRQ) = 1u << UART0_IRQ;
+    NVIC_ISER(UART0_IRQ) = 1u << UART0_IRQ | 1u << TIMER0_IRQ;
     return &port;
 }
 
-IRQ_VECTORS static const handler irq_vectors[] = {[UART0_IRQ] = uart0_handler};
+IRQ_VECTORS static const handler irq_vectors[] = {[UART0_IRQ] = uart0_handler,
+                                                  [TIMER0_IRQ] = timer0_handler};

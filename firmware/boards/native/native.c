@@ -9,6 +9,7 @@ struct sonde_native {
     sonde_app app;
     sonde_port port;
     uint32_t now_us;
+    uint32_t *flash;
     const uint8_t *input;
     uint8_t *output;
     size_t unread, room;
@@ -39,8 +40,27 @@ static void link_write(void *context, const uint8_t *bytes, size_t count)
     native->room -= count;
 }
 
-sonde_native *sonde_native_open(const sonde_profile *profile, size_t arena_bytes,
-                                const sonde_port *front_end)
+static void reset(void *context)
+{
+    sonde_native *native = context;
+    sonde_station was = native->app.station;
+    sonde_app_init(&native->app, was.port, was.profile, was.arena, was.arena_bytes);
+}
+
+static void erase(void *context, uint32_t page)
+{
+    const sonde_native *native = context;
+    memset(native->flash + page * SONDE_NATIVE_PAGE_WORDS, 0xff,
+           sizeof(uint32_t[SONDE_NATIVE_PAGE_WORDS]));
+}
+
+static void program(void *context, uint32_t index, uint32_t word)
+{
+    const sonde_native *native = context;
+    native->flash[index] &= word;
+}
+
+sonde_native *sonde_native_open(const sonde_profile *profile, size_t arena_bytes, uint32_t *flash)
 {
     sonde_native *native = calloc(1, sizeof *native);
     void *arena = malloc(arena_bytes);
@@ -49,20 +69,22 @@ sonde_native *sonde_native_open(const sonde_profile *profile, size_t arena_bytes
         free(arena);
         return NULL;
     }
-    native->port = (sonde_port){.board = "native",
-                                .context = native,
-                                .now_us = clock_us,
-                                .link_read = link_read,
-                                .link_write = link_write,
-                                .set_current = front_end ? front_end->set_current : NULL,
-                                .sample = front_end ? front_end->sample : NULL};
+    native->port = (sonde_port){
+        .board = "native",
+        .context = native,
+        .now_us = clock_us,
+        .link_read = link_read,
+        .link_write = link_write,
+        .reset = reset,
+        .flash = {flash, SONDE_NATIVE_PAGE_WORDS, SONDE_NATIVE_PAGES, native, erase, program}};
+    native->flash = flash;
     sonde_app_init(&native->app, &native->port, profile, arena, arena_bytes);
     return native;
 }
 
 void sonde_native_close(sonde_native *native)
 {
-    free(native->app.arena);
+    free(native->app.station.arena);
     free(native);
 }
 

@@ -1,17 +1,17 @@
-/* The application inside the host's process. Its link is a function call, and its clock is
- * whatever the caller says. */
+/* The application inside the host's process. Its link is a function call, its clock is whatever the
+ * caller says, and its flash is the caller's memory. It has no front end. */
 #ifndef SONDE_NATIVE_H
 #define SONDE_NATIVE_H
 
 #include "diagnosis.h"
-#include "port.h"
+
+#define SONDE_NATIVE_PAGES 8
+#define SONDE_NATIVE_PAGE_WORDS 4096
 
 typedef struct sonde_native sonde_native;
 
-/* NULL if memory is short. `front_end`, unless NULL, supplies set_current and sample, which get no
- * context. */
-sonde_native *sonde_native_open(const sonde_profile *profile, size_t arena_bytes,
-                                const sonde_port *front_end);
+/* NULL if memory is short. */
+sonde_native *sonde_native_open(const sonde_profile *profile, size_t arena_bytes, uint32_t *flash);
 void sonde_native_close(sonde_native *native);
 
 /* Lets the application run at `now_us` until it has read all of `input`. Returns the number of

@@ -1,29 +1,18 @@
 /* NUCLEO-F446RE on its 16 MHz reset clock. The link is the ST-LINK's serial port, USART2. */
-#include "board.h"
+#include "drivers.h"
 
-#define CORE_HZ 16000000u
 #define BAUD 115200u
 
-#define RCC_AHB1ENR REGISTER(0x40023830u)
-#define RCC_APB1ENR REGISTER(0x40023840u)
-#define RCC_AHB1ENR_GPIOAEN (1u << 0)
-#define RCC_APB1ENR_USART2EN (1u << 17)
+#define IWDG_START 0xccccu
+#define IWDG_UNLOCK 0x5555u
+#define IWDG_DIVIDE_BY_64 4u /* with the longest reload: 8 s on the nominal 32 kHz */
+#define IWDG_LONGEST 0xfffu
 
-#define GPIOA_MODER REGISTER(0x40020000u)
-#define GPIOA_AFRL REGISTER(0x40020020u)
-
-#define USART2_SR REGISTER(0x40004400u)
-#define USART2_DR REGISTER(0x40004404u)
-#define USART2_BRR REGISTER(0x40004408u)
-#define USART2_CR1 REGISTER(0x4000440cu)
-#define USART2_SR_ORE (1u << 3)
-#define USART2_SR_RXNE (1u << 5)
-#define USART2_SR_TXE (1u << 7)
-#define USART2_CR1_RE (1u << 2)
-#define USART2_CR1_TE (1u << 3)
-#define USART2_CR1_RXNEIE (1u << 5)
-#define USART2_CR1_UE (1u << 13)
-#define USART2_IRQ 38u
+#define SCB_VTOR REGISTER(0xe000ed08u)
+#define SCB_SHPR3 REGISTER(0xe000ed20u)
+#define NVIC_IPR(irq) REGISTER(0xe000e400u + (irq) / 4u * 4u)
+#define BELOW_THE_TIMER 0x80u
+#define VECTORS (16u + USART2_IRQ + 1u)
 
 #define SYST_CSR REGISTER(0xe000e010u)
 #define SYST_RVR REGISTER(0xe000e014u)
@@ -34,7 +23,17 @@
 
 static volatile uint32_t tick_us;
 
-void board_tick(void)
+void board_make_safe(void)
+{
+    front_end_stop(NULL);
+}
+
+void board_alive(void)
+{
+    IWDG_KR = IWDG_RELOAD;
+}
+
+SONDE_IN_RAM void board_tick(void)
 {
     tick_us += TICK_US;
 }
@@ -50,7 +49,7 @@ static uint32_t now_us(void *context)
     return base + (TICK_CYCLES - 1u - left) / (CORE_HZ / 1000000u);
 }
 
-static void usart2_handler(void)
+SONDE_IN_RAM static void usart2_handler(void)
 {
     /* Reading the status and then the data also clears an overrun. */
     while (USART2_SR & (USART2_SR_RXNE | USART2_SR_ORE)) {
@@ -68,19 +67,46 @@ static void link_write(void *context, const uint8_t *bytes, size_t count)
     }
 }
 
+static void move_vectors(void)
+{
+    static volatile uint32_t vectors[VECTORS] __attribute__((aligned(512)));
+    for (uint32_t i = 0; i < VECTORS; i++) {
+        vectors[i] = vectors_start[i];
+    }
+    __asm__ volatile("dsb" ::: "memory");
+    SCB_VTOR = (uint32_t)vectors;
+}
+
 const sonde_port *board_start(void)
 {
-    static const sonde_port port = {.board = "nucleo-f446re",
-                                    .now_us = now_us,
-                                    .link_read = link_take,
-                                    .link_write = link_write};
+    static const sonde_port port = {
+        .board = "nucleo-f446re",
+        .now_us = now_us,
+        .link_read = link_take,
+        .link_write = link_write,
+        .reset = system_reset,
+        .front_end = {1, 12, LEAST_HOLD_US, front_end_start, front_end_stop},
+        .flash = {log_start, LOG_SECTOR_WORDS, LOG_SECTORS, NULL, flash_erase, flash_program}};
 
-    RCC_AHB1ENR |= RCC_AHB1ENR_GPIOAEN;
-    RCC_APB1ENR |= RCC_APB1ENR_USART2EN;
-    (void)RCC_APB1ENR; /* a clock needs two cycles before its peripheral answers */
-    /* PA2 and PA3 to alternate function 7. */
-    GPIOA_AFRL = (GPIOA_AFRL & ~0xff00u) | 0x7700u;
-    GPIOA_MODER = (GPIOA_MODER & ~0xf0u) | 0xa0u;
+    IWDG_KR = IWDG_START;
+    IWDG_KR = IWDG_UNLOCK;
+    IWDG_PR = IWDG_DIVIDE_BY_64;
+    IWDG_RLR = IWDG_LONGEST;
+    for (uint32_t wait = WAIT_LIMIT; wait && IWDG_SR; wait--) {
+    }
+    board_alive();
+
+    move_vectors();
+    RCC_AHB1ENR |= RCC_AHB1ENR_GPIOAEN | RCC_AHB1ENR_GPIOBEN;
+    RCC_APB1ENR |= RCC_APB1ENR_USART2EN | RCC_APB1ENR_TIM2EN | RCC_APB1ENR_DACEN;
+    RCC_APB2ENR |= RCC_APB2ENR_ADC1EN;
+    (void)RCC_APB2ENR; /* a clock needs two cycles before its peripheral answers */
+    front_end_init();
+
+    GPIOA_AFRL |= GPIOA_AFRL_AFRL2 | GPIOA_AFRL_AFRL3;
+    GPIOA_MODER |= GPIOA_MODER_MODER2 | GPIOA_MODER_MODER3;
+    NVIC_IPR(USART2_IRQ) = BELOW_THE_TIMER << USART2_IRQ % 4u * 8u;
+    SCB_SHPR3 = BELOW_THE_TIMER << 24;
     USART2_BRR = (CORE_HZ + BAUD / 2) / BAUD;
     USART2_CR1 = USART2_CR1_UE | USART2_CR1_TE | USART2_CR1_RE | USART2_CR1_RXNEIE;
     NVIC_ISER(USART2_IRQ) = 1u << USART2_IRQ % 32u;
@@ -91,4 +117,5 @@ const sonde_port *board_start(void)
     return &port;
 }
 
-IRQ_VECTORS static const handler irq_vectors[] = {[USART2_IRQ] = usart2_handler};
+IRQ_VECTORS static const handler irq_vectors[] = {[TIM2_IRQ] = tim2_handler,
+                                                  [USART2_IRQ] = usart2_handler};

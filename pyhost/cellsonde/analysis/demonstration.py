@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from cellsonde._types import Progress, no_progress
 from cellsonde.analysis.diagnosis import Diagnosis, diagnoses_of, scale_of
 from cellsonde.analysis.proof import run_mismatch
-from cellsonde.device import Run, default_profile, open_device
+from cellsonde.device import Run, open_device
 from cellsonde.profile import ProfileSource
-from cellsonde.tables import Design, design
+from cellsonde.tables import Design
 from cellsonde.twin import TwinCell, TwinRig
 
 CELLS = {"fresh": TwinCell(soh_percent=100, seed=100), "aged": TwinCell(soh_percent=80, seed=200)}
@@ -47,13 +47,12 @@ class Demo:
 def run_demo(
     device: str = "native", profile: ProfileSource | None = None, progress: Progress = no_progress
 ) -> Demo:
-    made = design(profile or default_profile(device))
     cells, mismatches, stage = [], [], ""
 
     def staged(task: str, done: int, total: int) -> None:
         progress(stage + task, done, total)
 
-    with open_device(device, made, staged) as opened:
+    with open_device(device, profile, staged) as (opened, made):
         for name, cell in CELLS.items():
             stage = f"{name} cell: "
             pack = [replace(cell, seed=cell.seed + n) for n in range(made.tables.cells)]

@@ -10,11 +10,13 @@ from cellsonde.tables import Design
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """Of one cell. `soh_trained_on` is "simulation" or "measurement", or None without a model."""
+    """Of one cell. `soh_trained_on` is "simulation" or "measurement", or None without a model.
+    `differs`: its R stands out from the rest of the pack."""
 
     soh_percent: float | None
     soh_trained_on: str | None
     soh_flags: tuple[str, ...]
+    differs: bool
     rest_voltage_v: float
     temperature_c: float
     interruption: Interruption
@@ -35,6 +37,7 @@ def diagnoses_of(made: Design, reports: Words, lines: Words) -> tuple[Diagnosis,
             soh_percent=to_float(report["soh"]["value"]),
             soh_trained_on=made.needs.model_trained_on,
             soh_flags=flag_names(report["soh"]["flags"]),
+            differs=bool(report["flags"]),
             rest_voltage_v=(to_float(report["rest_voltage"], scale.volt) or 0.0) + scale.offset_v,
             temperature_c=int(report["temperature_mc"]) / 1000,
             interruption=interruption_of(report["interruption"], scale, rest_at_s),

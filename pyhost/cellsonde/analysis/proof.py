@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellsonde import kernels, reference
-from cellsonde._errors import KernelError
+from cellsonde._errors import FaultError, KernelError
 from cellsonde._types import Progress, Words, no_progress
 from cellsonde.analysis.proof_cases import Case, cases
 from cellsonde.analysis.replay import Kernels
-from cellsonde.device import Device, Run, default_profile, open_device
+from cellsonde.device import Device, Run, open_device
 from cellsonde.profile import ProfileSource
 from cellsonde.reference.diagnosis import schedule
-from cellsonde.tables import Design, ProfileTables, design
+from cellsonde.tables import Design, ProfileTables
 from cellsonde.twin import TwinCell, TwinRig
 
 
@@ -34,13 +34,12 @@ def verify(
     progress: Progress = no_progress,
 ) -> Verification:
     """Runs every kernel on uploaded tables, then a diagnosis on the device's own."""
-    made = design(profile or default_profile(device))
 
     def own_steps(task: str, done: int, total: int) -> None:
         if task in ("building", "measuring"):
             progress(task, done, total)
 
-    with open_device(device, made, own_steps) as opened:
+    with open_device(device, profile, own_steps) as (opened, made):
         return prove(device, opened, made, progress)
 
 
@@ -59,7 +58,7 @@ def prove(name: str, device: Device, made: Design, progress: Progress) -> Verifi
 def _own_tables_mismatch(device: Device, made: Design, rig: TwinRig) -> str | None:
     try:
         return run_mismatch(made.tables, device.diagnose(made.tables, rig))
-    except KernelError as error:
+    except (KernelError, FaultError) as error:
         return f"diagnosis: {error}"
 
 

@@ -10,8 +10,8 @@ from cellsonde import kernels
 from cellsonde._abi import lib
 from cellsonde._types import Floats, Ints, Progress, Words
 from cellsonde.analysis.results import Scale
-from cellsonde.device import default_profile, open_device
-from cellsonde.tables import IciTables, SpectrumTables, SvrTables, TransformTables, design
+from cellsonde.device import open_device
+from cellsonde.tables import IciTables, SpectrumTables, SvrTables, TransformTables
 
 CLIP = lib.SONDE_SAMPLE_MAX
 _PEAK = CLIP - 2
@@ -39,7 +39,7 @@ def kernels_on(device: str, progress: Progress) -> Iterator[Kernels]:
     if device == "native":
         yield kernels
     else:
-        with open_device(device, design(default_profile(device)), progress) as opened:
+        with open_device(device, None, progress) as (opened, _):
             yield opened.kernels
 
 

@@ -28,6 +28,7 @@ FLAG_REASONS = {
     "short_load": "the load began or stepped too soon before the rest, which biases k",
     "edge_gap": "the samples on both sides of the edge lie far apart, so t = 0 is uncertain",
     "edge_outlier": "the last loaded sample jumped, so the one before it was used",
+    "differs": "this cell's R stands out from the rest of the pack",
     "out_of_domain": "a feature lies outside the range that the model was trained on",
     "missing_feature": "a feature that the model needs is absent or flagged",
 }

@@ -1,11 +1,12 @@
 """The command line: parse, call one function, print. Heavy imports wait until a command runs."""
 
+import signal
 import sys
 
 import typer
 
 from cellsonde._errors import DeviceError, InputError
-from cellsonde.cli import devices, files, profiles
+from cellsonde.cli import boards, devices, files, profiles
 
 app = typer.Typer(
     help="Battery impedance, distortion, ICI resistance and state of health on a Cortex-M.",
@@ -19,6 +20,11 @@ for command in (
     profiles.init,
     profiles.tables,
     devices.verify,
+    boards.build,
+    boards.flash,
+    devices.measure,
+    devices.history,
+    devices.stop,
     files.ici,
     files.spectrum,
 ):
@@ -28,6 +34,7 @@ for command in (
 def main(arguments: list[str] | None = None) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop the device as Ctrl-C does
     try:
         app(arguments, prog_name="cellsonde")
     except (InputError, DeviceError) as error:

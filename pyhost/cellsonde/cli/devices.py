@@ -1,13 +1,13 @@
 """Commands that run the firmware."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
 import cellsonde
-from cellsonde.cli.options import Device, DeviceProfile, Json, Plot
-from cellsonde.cli.output import print_table, progress_bars, publish, warn
+from cellsonde.cli.options import Csv, Device, DeviceProfile, Json, Plot
+from cellsonde.cli.output import explain, print_table, progress_bars, publish, warn, write_csv
 
 
 def demo(
@@ -46,3 +46,92 @@ def verify(device: Device = "native", profile: DeviceProfile = None, as_json: Js
         summary = f"{result.device}: {result.mismatches} mismatches in {result.cases} cases"
         print(*result.failures, f"{summary} ({kernels})", sep="\n")
     raise Exit(1 if result.mismatches else 0)
+
+
+def measure(
+    device: Device = "native",
+    profile: DeviceProfile = None,
+    front_end: Annotated[
+        bool, Option("--front-end", help="Measure the real cell on the board, not a simulated one.")
+    ] = False,
+    passive: Annotated[
+        bool, Option("--passive", help="Drive no current; fit the interruptions that occur.")
+    ] = False,
+    duration: Annotated[
+        float | None, Option(help="Seconds to watch. Without it, a board is left watching.")
+    ] = None,
+    baseline: Annotated[
+        bool, Option("--baseline", help="Keep this as the when-new result.")
+    ] = False,
+    soh: Annotated[float | None, Option(help="Of the simulated cell, in percent.")] = None,
+    soc: Annotated[float | None, Option(help="Of the simulated cell, in percent.")] = None,
+    temperature: Annotated[float | None, Option(help="Of the simulated cell, in C.")] = None,
+    odd_cell: Annotated[int | None, Option(help="Age this cell of a simulated pack more.")] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Run a diagnosis, or watch passively, and store the result.
+
+    Example: cellsonde measure --profile pack16 --odd-cell 7
+    """
+    from cellsonde.report.summary import entry_notes, entry_rows
+
+    given = {"soh_percent": soh, "soc_percent": soc, "temperature_c": temperature}
+    state: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    with progress_bars() as progress:
+        result = cellsonde.measure(
+            device,
+            profile=profile,
+            front_end=front_end,
+            twin=cellsonde.TwinCell(**state) if state else None,
+            odd_cell=odd_cell,
+            passive=passive,
+            duration_s=duration,
+            baseline=baseline,
+            progress=progress,
+        )
+    explain(flag for cell in result.cells for flag in cell.flags)
+    if publish(result, as_json, plot):
+        print_table(entry_rows(result.cells), left=(1, 2, 10))
+        notes = [
+            f"Cell {cell.cell} differs from the rest."
+            for cell in result.cells
+            if "differs" in cell.flags
+        ]
+        notes += ["The cells are simulated; --front-end measures a real one."] * result.simulated
+        notes += [
+            "The board goes on watching; see `cellsonde history` and `stop`."
+        ] * result.watching
+        print("", *notes, *entry_notes(result.cells), sep="\n")
+
+
+def history(
+    device: Device = "native", csv: Csv = None, plot: Plot = None, as_json: Json = False
+) -> None:
+    """Read a device's stored results.
+
+    Example: cellsonde history --device /dev/ttyACM0 --csv history.csv
+    """
+    from cellsonde.report.summary import entry_notes, entry_rows
+
+    with progress_bars() as progress:
+        result = cellsonde.history(device, progress=progress)
+    free = write_csv(cellsonde.Entry, result.entries, csv, as_json)
+    if publish(result, as_json, plot) and free:
+        print_table(entry_rows(result.entries), left=(1, 2, 10))
+        print(f"\n{len(result.entries)} records", *entry_notes(result.entries), sep="\n")
+
+
+def stop(
+    device: Device = "native",
+    clear_fault: Annotated[bool, Option("--clear-fault", help="Forget a latched fault.")] = False,
+    as_json: Json = False,
+) -> None:
+    """End what a board is doing, and show or clear its fault.
+
+    Example: cellsonde stop --device /dev/ttyACM0 --clear-fault
+    """
+    result = cellsonde.stop(device, clear_fault=clear_fault)
+    if publish(result, as_json):
+        fault = f"{'Cleared' if result.cleared else 'Latched'}: {', '.join(result.faults)}."
+        print("Stopped, with the current at zero.", fault if result.faults else "No fault.")

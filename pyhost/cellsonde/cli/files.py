@@ -8,7 +8,7 @@ from typer import Argument, Option
 import cellsonde
 from cellsonde._errors import InputError
 from cellsonde.cli.options import Columns, Device, Flip, Json, Plot, Units
-from cellsonde.cli.output import print_table, progress_bars, publish, warn
+from cellsonde.cli.output import explain, print_table, progress_bars, publish
 
 if TYPE_CHECKING:
     from cellsonde.records import Record
@@ -27,10 +27,6 @@ def _read(path: Path, columns: Columns, units: Units, flip: bool) -> "Record":
     return cellsonde.read_record(
         path, columns=_pairs("--column", columns), units=_pairs("--unit", units), flip_current=flip
     )
-
-
-def _explain(flags: list[str]) -> None:
-    warn(f"{flag}: {cellsonde.FLAG_REASONS[flag]}" for flag in dict.fromkeys(flags))
 
 
 def ici(
@@ -65,7 +61,7 @@ def ici(
             device=device,
             progress=progress,
         )
-    _explain([flag for fit in result.interruptions for flag in fit.flags])
+    explain([flag for fit in result.interruptions for flag in fit.flags])
     if not publish(result, as_json, plot):
         return
     rows = [["time / s", "I", "R", "error", "k", "error", "points", "flags", "file"]]
@@ -116,7 +112,7 @@ def spectrum(
             progress=progress,
         )
     excited = [line for line in result.lines if line.kind == "excited"]
-    _explain([*result.flags, *(flag for line in excited for flag in line.flags)])
+    explain([*result.flags, *(flag for line in excited for flag in line.flags)])
     if not publish(result, as_json, plot):
         return
     rows = [["bin", "frequency", "I", "Re Z", "Im Z", "error", "flags"]]

@@ -11,7 +11,7 @@ Device = Annotated[
     str, Option(help="native, qemu:nucleo-f446re, qemu:microbit, a serial port or a pyserial URL.")
 ]
 DeviceProfile = Annotated[
-    str | None, Option(help="A preset or a profile file. Default: m50, or tiny on a micro:bit.")
+    str | None, Option(help="A preset or a profile file. Default: the board's preset.")
 ]
 Columns = Annotated[
     list[str] | None,
@@ -22,3 +22,7 @@ Units = Annotated[
     Option("--unit", metavar="QUANTITY=UNIT", help="Its unit, such as current=mA."),
 ]
 Flip = Annotated[bool, Option("--flip-current", help="In this file, positive current discharges.")]
+Csv = Annotated[
+    Path | None, Option("--csv", metavar="FILE", help="Write the rows as CSV; - is stdout.")
+]
+Board = Annotated[str, Option(help="nucleo-f446re or microbit.")]

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cellsonde._errors import InputError
+
 if TYPE_CHECKING:
     from cellsonde._types import Progress
 
@@ -26,6 +28,25 @@ def publish(result: Any, as_json: bool, plot: Path | None = None) -> bool:
     if as_json:
         print(json.dumps(result, default=_fields, allow_nan=False))
     return not as_json
+
+
+def write_csv(kind: Any, rows: Iterable[object], path: Path | None, as_json: bool) -> bool:
+    """True unless the CSV has taken stdout."""
+    from cellsonde.report.sheets import to_csv
+
+    if path == Path("-"):
+        if as_json:
+            raise InputError("--json and --csv - cannot both have stdout")
+        print(to_csv(kind, rows), end="")
+    elif path:
+        path.write_text(to_csv(kind, rows), encoding="utf-8")
+    return path != Path("-")
+
+
+def explain(flags: Iterable[str]) -> None:
+    from cellsonde.analysis.results import FLAG_REASONS
+
+    warn(f"{flag}: {FLAG_REASONS[flag]}" for flag in dict.fromkeys(flags))
 
 
 def warn(warnings: Iterable[str]) -> None:

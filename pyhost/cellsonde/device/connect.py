@@ -1,7 +1,9 @@
 """Opens whatever `--device` names."""
 
+import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 from cellsonde._errors import InputError
 from cellsonde._types import Progress, no_progress
@@ -10,24 +12,27 @@ from cellsonde.device.image import build_image
 from cellsonde.device.link import Link
 from cellsonde.device.session import Device
 from cellsonde.device.transports import NativeTransport, QemuTransport, SerialTransport, Transport
-from cellsonde.tables import Design
+from cellsonde.profile import PRESETS, ProfileSource
+from cellsonde.tables import Design, design
 
 _EMULATED = {f"qemu:{name}": board for name, board in BOARDS.items()}
 
 
-def default_profile(device: str) -> str:
-    return _EMULATED[device].preset if device in _EMULATED else "m50"
+def native_flash() -> Path:
+    """The file in which `measure` and `history` keep the native device's flash."""
+    base = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
+    return Path(os.environ.get("CELLSONDE_FLASH") or Path(base, "cellsonde/native.flash"))
 
 
-def _transport(device: str, made: Design, progress: Progress) -> Transport:
+def _transport(device: str, made: Design, progress: Progress, flash: Path | None) -> Transport:
     if device == "native":
-        return NativeTransport(made.tables)
+        return NativeTransport(made.tables, flash)
     if device in _EMULATED:
         progress("building", 0, 1)
         image = build_image(_EMULATED[device], made)
         progress("building", 1, 1)
         return QemuTransport(_EMULATED[device], image)
-    if "/" in device or device.upper().startswith("COM"):
+    if "/" in device:
         return SerialTransport(device)
     raise InputError(
         f"{device!r} is not a device; choose native, {', '.join(_EMULATED)}, "
@@ -36,7 +41,19 @@ def _transport(device: str, made: Design, progress: Progress) -> Transport:
 
 
 @contextmanager
-def open_device(device: str, made: Design, progress: Progress = no_progress) -> Iterator[Device]:
-    """`made` goes into a native or emulated device. A board keeps what it was flashed with."""
-    with closing(_transport(device, made, progress)) as transport:
-        yield Device(Link(transport), progress)
+def open_device(
+    device: str,
+    profile: ProfileSource | None = None,
+    progress: Progress = no_progress,
+    flash: Path | None = None,
+) -> Iterator[tuple[Device, Design]]:
+    """The profile goes into a native or emulated device. A board keeps what it was flashed with;
+    if that is a preset, it need not be named."""
+    made = design(profile or (_EMULATED[device].preset if device in _EMULATED else "m50"))
+    with closing(_transport(device, made, progress, flash)) as transport:
+        opened = Device(Link(transport), progress)
+        if profile is None and opened.profile_hash != made.tables.hash:
+            made = next(
+                (p for p in map(design, PRESETS) if p.tables.hash == opened.profile_hash), made
+            )
+        yield opened, made

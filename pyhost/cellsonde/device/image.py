@@ -44,6 +44,7 @@ def build_image(board: Board, made: Design) -> Path:
     folders.append(f"firmware/boards/{board.name}")
     files = sorted(f for folder in folders for f in (root / folder).rglob("*") if f.is_file())
     flags = [f"-mcpu={board.cpu}", *FLAGS, *_LINK_FLAGS]
+    flags += ['-DSONDE_RAM_SECTION=".ramfunc"'] if board.has_front_end else []
     version = subprocess.run([compiler, "--version"], capture_output=True, check=False).stdout
     content = version, flags, generated, [(file.name, file.read_bytes()) for file in files]
     image = _cache() / f"{board.name}-{hashlib.sha256(repr(content).encode()).hexdigest()[:16]}.elf"

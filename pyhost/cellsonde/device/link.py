@@ -49,7 +49,7 @@ class Link:
     """`patience` scales every wait for a reply."""
 
     def __init__(self, transport: Transport, patience: float = 1.0) -> None:
-        self._transport, self._patience, self._unread = transport, patience, b""
+        self.transport, self._patience, self._unread = transport, patience, b""
         self._sequence = secrets.randbits(16)
 
     def hello(self) -> Any:
@@ -72,16 +72,20 @@ class Link:
             raise DeviceError("the device was reset, or another program has taken it")
         return check(status), reply
 
+    def pause(self, seconds: float) -> None:
+        """Waits between two polls. Whatever arrives meanwhile is stale."""
+        self.transport.read(seconds)
+
     def _exchange(
         self, request: int, payload: bytes, waits_s: tuple[float, ...], nonce: int | None = None
     ) -> tuple[int, Words]:
         self._sequence = (self._sequence + 1) % 2**16
         message = frame(request, self._sequence, payload)
         for wait_s in waits_s:
-            self._transport.write(message)
+            self.transport.write(message)
             deadline = time.monotonic() + wait_s * self._patience
             while True:
-                *chunks, tail = (self._unread + self._transport.read(_POLL_S)).split(b"\0")
+                *chunks, tail = (self._unread + self.transport.read(_POLL_S)).split(b"\0")
                 self._unread = tail[-2 * lib.SONDE_MAX_PAYLOAD :]
                 for answer, status, sequence, reply in filter(None, map(unframe, chunks)):
                     is_ours = nonce is None or reply[1:2].tolist() == [nonce]

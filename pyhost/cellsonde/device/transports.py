@@ -1,16 +1,19 @@
 """Byte streams to the firmware."""
 
+import errno
+import fcntl
+import mmap
 import os
 import select
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import Any, Protocol
+from typing import BinaryIO, Protocol
 
 import serial
 
 from cellsonde._abi import ffi, lib
-from cellsonde._errors import DeviceError
+from cellsonde._errors import DeviceError, InputError
 from cellsonde.device.boards import Board
 from cellsonde.device.image import find_tool
 from cellsonde.tables import ProfileTables
@@ -21,6 +24,7 @@ QEMU = "qemu-system-arm"
 _BAUD = 115200
 _NATIVE_ARENA_BYTES = 1 << 25
 _READ_BYTES = 1 << 14
+_FLASH_BYTES = 4 * lib.SONDE_NATIVE_PAGES * lib.SONDE_NATIVE_PAGE_WORDS
 
 
 class Transport(Protocol):
@@ -32,15 +36,34 @@ class Transport(Protocol):
     def close(self) -> None: ...
 
 
-class NativeTransport:
-    """The firmware in this process. Its clock stands still unless `now_us` is set."""
+def _open_flash(path: Path) -> BinaryIO:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("a+b")
+    fcntl.flock(file, fcntl.LOCK_EX)
+    if (size := os.fstat(file.fileno()).st_size) == 0:
+        file.write(b"\xff" * _FLASH_BYTES)
+        file.flush()
+    elif size != _FLASH_BYTES:
+        file.close()
+        raise InputError(f"{path} is not a history of the native device")
+    return file
 
-    def __init__(self, tables: ProfileTables, front_end: Any = ffi.NULL) -> None:
+
+class NativeTransport:
+    """The firmware in this process. Its clock stands still unless `now_us` is set.
+
+    Its flash is the file `flash`, which is made if it is absent; or else it is memory.
+    """
+
+    def __init__(self, tables: ProfileTables, flash: Path | None = None) -> None:
         self.now_us = 0
         self._bound, self._pending = Bound(tables), b""
         self._output = ffi.new("uint8_t[]", _READ_BYTES)
-        arena = max(_NATIVE_ARENA_BYTES, work_bytes(tables.spectrum, tables.cells))
-        native = lib.sonde_native_open(self._bound.pointer, arena, front_end)
+        self._file = _open_flash(flash) if flash else None
+        self.flash = mmap.mmap(self._file.fileno() if self._file else -1, _FLASH_BYTES)
+        arena = _NATIVE_ARENA_BYTES + work_bytes(tables.spectrum, tables.cells)
+        self._words = ffi.from_buffer("uint32_t[]", self.flash)
+        native = lib.sonde_native_open(self._bound.pointer, arena, self._words)
         if not native:
             raise MemoryError
         self._native = ffi.gc(native, lib.sonde_native_close)
@@ -56,7 +79,10 @@ class NativeTransport:
         return data
 
     def close(self) -> None:
-        """Nothing is held but memory."""
+        if self._file:
+            self.flash.flush()
+            fcntl.flock(self._file, fcntl.LOCK_UN)
+            self._file.close()
 
 
 def qemu_command(board: Board, image: Path, link: str) -> list[str]:
@@ -118,6 +144,8 @@ class SerialTransport:
         try:
             self._port = serial.serial_for_url(url, _BAUD, write_timeout=5, exclusive=True)
         except (OSError, ValueError) as error:
+            if getattr(error, "errno", None) in (errno.EBUSY, errno.EAGAIN):
+                raise DeviceError(f"{url} is busy: another program has it open") from None
             raise DeviceError(f"{url}: {getattr(error, 'strerror', None) or error}") from None
 
     def write(self, data: bytes) -> None:

@@ -41,7 +41,8 @@ def init(preset: str, path: StrPath, *, overwrite: bool = False) -> None:
             lines += ["", f"[{name}]"]
             for key, value in section:
                 entry = f"# {key} =" if value is None else f"{key} = {json.dumps(value)}"
-                lines.append(f"{entry:<28} # {type(section).model_fields[key].description}")
+                comment = f"# {type(section).model_fields[key].description}"
+                lines.append(f"{entry:<28} {comment}" if len(entry) < 50 else f"{comment}\n{entry}")
     try:
         with Path(path).open("w" if overwrite else "x", encoding="utf-8") as file:
             file.write("\n".join(lines) + "\n")

@@ -14,6 +14,12 @@ _MIN_HOLD_S = 1e-5
 class Cell(Section):
     count: int = Field(1, ge=1, le=lib.SONDE_MAX_CELLS, description="Cells in series")
     capacity_ah: float = Field(gt=1e-9, le=1e6, description="Capacity when new")
+    ocv_v: Annotated[list[float], Field(min_length=2, max_length=1001)] | None = Field(
+        None, description="Open-circuit voltage, at even steps from empty to full"
+    )
+    rest_s: float = Field(
+        600.0, gt=0, le=4000, description="After this rest, the voltage sets the state of charge"
+    )
 
 
 class FrontEnd(Section):
@@ -35,6 +41,21 @@ class FrontEnd(Section):
     @property
     def full_scale(self) -> int:
         return 1 << (self.adc_bits - 1)
+
+    def voltage_counts(self, volts: float) -> int:
+        """Held within 31 bits."""
+        return round(
+            min(max((volts - self.voltage_offset_v) / self.volt_per_count, -(2**30)), 2**30)
+        )
+
+    def current_counts(self, amperes: float) -> int:
+        return round(min(amperes / self.ampere_per_count, 2**30))
+
+    @model_validator(mode="after")
+    def _offset_fits(self) -> Self:
+        if abs(self.voltage_offset_v) > 100 * self.voltage_range_v:
+            raise ValueError("front_end.voltage_offset_v is over 100 times voltage_range_v")
+        return self
 
     @property
     def ampere_per_count(self) -> float:
@@ -130,10 +151,28 @@ class Ici(Section):
 
 
 class Limits(Section):
+    voltage_min_v: float = Field(description="Of any cell, under load too")
+    voltage_max_v: float = Field(description="Of any cell, under load too")
     current_a: float = Field(gt=0, description="Peak current, either way")
+    following_a: float = Field(gt=0, description="Between the current and its setpoint")
+    temperature_min_c: float = Field(ge=-273, le=1000, description="Of the cells")
+    temperature_max_c: float = Field(ge=-273, le=1000, description="Of the cells")
     charge_swing_percent: float = Field(
         gt=0, le=100, description="Range of the charge over a diagnosis, as a share of the capacity"
     )
+    link_timeout_s: float = Field(
+        3.0, ge=1, le=1000, description="A diagnosis ends if the host is silent for this long"
+    )
+
+    @model_validator(mode="after")
+    def _ranges_rise(self) -> Self:
+        for low, high in (
+            ("voltage_min_v", "voltage_max_v"),
+            ("temperature_min_c", "temperature_max_c"),
+        ):
+            if getattr(self, low) >= getattr(self, high):
+                raise ValueError(f"limits.{low} must be below limits.{high}")
+        return self
 
 
 class Budget(Section):

@@ -32,6 +32,7 @@ OUT_OF_DOMAIN = 0x4000
 MISSING_FEATURE = 0x8000
 NOT_PERIODIC = 0x10000
 EDGE_OUTLIER = 0x20000
+DIFFERS = 0x40000
 
 
 def require(condition: object, status: int) -> None:

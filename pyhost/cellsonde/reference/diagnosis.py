@@ -6,7 +6,7 @@ from cellsonde._errors import KernelError
 from cellsonde._types import Ints, Words
 from cellsonde.reference import base
 from cellsonde.reference.interruption import ici
-from cellsonde.reference.real import ABSENT, Real, make, of
+from cellsonde.reference.real import ABSENT, Real, make, of, rounded
 from cellsonde.reference.regression import svr
 from cellsonde.reference.statistics import spectrum
 from cellsonde.tables import ProfileTables
@@ -62,6 +62,21 @@ def _feature(
     return ABSENT if flags & ~base.ONE_PERIOD else value
 
 
+def _differs(interruptions: list[list[int]], cell: int) -> int:
+    own = interruptions[cell]
+    if len(interruptions) < 4 or own[0] == 0:
+        return 0
+    r = []
+    for mantissa, exponent, *_ in interruptions:
+        drop = own[1] + 11 - exponent
+        fixed = rounded(mantissa, min(drop, 32)) if drop > 0 else mantissa
+        r.append(int((2**31 - 1 if drop < 0 and mantissa else fixed) / 4))
+    middle = sorted(r)[len(r) // 2]
+    gaps = [abs(value - middle) for value in r]
+    stands_out = gaps[cell] > int(middle / 10) and gaps[cell] // 8 > sorted(gaps)[len(r) // 2]
+    return base.DIFFERS if stands_out else 0
+
+
 def diagnose(
     tables: ProfileTables, times_us: Ints, frames: Words, temperature_mc: int
 ) -> tuple[Words, Words]:
@@ -82,5 +97,14 @@ def diagnose(
                 for kind, line in tables.features.tolist()
             ]
             soh = svr(tables.svr, np.array([features]))[0].tolist()
-        reports.append([*levels, *interruption, *soh, *rest_voltage, temperature_mc])
+        reports.append(
+            [
+                *levels,
+                *interruption,
+                *soh,
+                *rest_voltage,
+                temperature_mc,
+                _differs(interruptions, cell),
+            ]
+        )
     return np.array(reports, np.int32), lines

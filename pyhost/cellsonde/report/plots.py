@@ -1,17 +1,21 @@
 """Draws results. Figures are made without pyplot, so no display is needed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, StrPath
 from cellsonde.analysis.demonstration import Demo, DemoCell
+from cellsonde.analysis.history import Entry, History
 from cellsonde.analysis.interruptions import IciResult
+from cellsonde.analysis.measurement import Measurement
 from cellsonde.analysis.results import Spectrum
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#999999"
@@ -142,12 +146,72 @@ def _ici_figure(result: IciResult) -> Figure:
     return figure
 
 
-def plot(result: Spectrum | IciResult | Demo, path: StrPath) -> None:
+def _history_figure(entries: Sequence[Entry]) -> Figure:
+    figure, panels = _figure(3, 1, share=True)
+    quantities = {"soh_percent": "SoH / %", "r_ohm": "R / Ω", "k_ohm_per_sqrt_s": "k / (Ω/√s)"}
+    results = [entry for entry in entries if entry.kind != "fault"]
+    for index, (simulated, cell) in enumerate(
+        sorted({(e.simulated, e.cell or 0) for e in results})
+    ):
+        own = [entry for entry in results if (entry.simulated, entry.cell) == (simulated, cell)]
+        order = np.array([entry.number or 0 for entry in own])
+        label, colour = (
+            f"cell {cell}" + " (simulated)" * simulated,
+            colormaps["tab20"](2 * index % 20 + index // 10 % 2),
+        )
+        for panel, name in zip(panels, quantities, strict=True):
+            values = _column(own, name)
+            sound = np.array([not set(entry.flags) - {"differs"} for entry in own])
+            new = np.array([entry.kind == "baseline" for entry in own])
+            panel.plot(order[sound], values[sound], ".", color=colour, label=label)
+            panel.plot(order[~sound], values[~sound], "x", color=colour, ms=4)
+            panel.plot(order[new], values[new], "o", color=colour, ms=9, fillstyle="none")
+    for panel, label in zip(panels, quantities.values(), strict=True):
+        panel.set_ylabel(label)
+        for entry in entries:
+            if entry.kind == "fault":
+                panel.axvline(entry.number or 0, color=_GREY, lw=1)
+    for panel in panels[1:]:
+        panel.yaxis.set_major_formatter(EngFormatter())
+    model = "; SoH model trained on simulation" * any(
+        e.soh_trained_on == "simulation" for e in entries
+    )
+    panels[0].set_title(f"Ring: baseline; cross: flagged; grey line: fault{model}", size=10)
+    panels[-1].set_xlabel(
+        "Record" + (f", from {entries[0].time[:10]} to {entries[-1].time[:10]}" if entries else "")
+    )
+    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    if results:
+        figure.legend(
+            *panels[0].get_legend_handles_labels(), loc="outside right upper", frameon=False
+        )
+    return figure
+
+
+def _figure_of(result: object) -> Figure:
+    match result:
+        case Spectrum():
+            return _spectrum_figure(result)
+        case IciResult():
+            return _ici_figure(result)
+        case Demo():
+            return demo_figures(result)[0]
+        case Measurement() if len(result.diagnoses) == 1:
+            figure = _spectrum_figure(result.diagnoses[0].spectrum)
+            figure.suptitle("Simulated cell" if result.simulated else "")
+            return figure
+        case Measurement():
+            return _history_figure(
+                [replace(e, number=e.number or n) for n, e in enumerate(result.cells, 1)]
+            )
+        case History():
+            return _history_figure(result.entries)
+    raise InputError(f"a {type(result).__name__} cannot be drawn")
+
+
+def plot(result: object, path: StrPath) -> None:
     """Draws a result to a file, whose ending gives the format."""
-    if isinstance(result, Spectrum):
-        figure = _spectrum_figure(result)
-    else:
-        figure = demo_figures(result)[0] if isinstance(result, Demo) else _ici_figure(result)
+    figure = _figure_of(result)
     if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
     figure.savefig(path, dpi=120)

@@ -1,8 +1,10 @@
 """Results as rows of text, for the terminal and for pages."""
 
 import math
+from collections.abc import Sequence
 
 from cellsonde.analysis.demonstration import Demo
+from cellsonde.analysis.history import Entry
 
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M"}
 
@@ -41,3 +43,41 @@ def demo_verdict(demo: Demo) -> str:
             f"Bit-exact: {demo.device}, the C on the host and the numba twins agree in every word."
         )
     return f"NOT bit-exact: {demo.device}, the C on the host and the numba twins disagree."
+
+
+def entry_rows(entries: Sequence[Entry]) -> list[list[str]]:
+    """The first row has the titles."""
+    rows = [["no.", "time (UTC)", "kind", "cell", "SoH", "R", "k", "SINAD", "charge", "T", "notes"]]
+    for entry in entries:
+        charge = plain(entry.soc_percent, "%")
+        row = [
+            str(entry.number or "-"),
+            entry.time[:19].replace("T", " "),
+            entry.kind,
+            str(entry.cell or "-"),
+        ]
+        row += [
+            plain(entry.soh_percent, "%"),
+            quantity(entry.r_ohm, "Ω"),
+            quantity(entry.k_ohm_per_sqrt_s, "Ω/√s"),
+        ]
+        row += [
+            plain(entry.sinad_db, "dB"),
+            charge if entry.soc_rested or charge == "-" else f"~{charge}",
+        ]
+        notes = ("simulated",) * entry.simulated + entry.faults + entry.flags
+        rows.append([*row, plain(entry.temperature_c, "°C"), ", ".join(notes)])
+    return rows
+
+
+def entry_notes(entries: Sequence[Entry]) -> list[str]:
+    notes = {
+        "SoH comes from a model trained on simulation.": any(
+            entry.soh_trained_on == "simulation" and entry.soh_percent is not None
+            for entry in entries
+        ),
+        "~ marks a charge counted from a voltage that may not have relaxed.": any(
+            entry.soc_percent is not None and not entry.soc_rested for entry in entries
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]

@@ -8,12 +8,13 @@ import numpy as np
 from sklearn.model_selection import GridSearchCV
 from sklearn.svm import SVR
 
+from cellsonde import kernels
 from cellsonde._abi import fields, to_float
-from cellsonde._types import Floats
-from cellsonde.device import open_device
+from cellsonde._types import Floats, Words
 from cellsonde.profile import PRESETS, Feature, Model, conditions_of, load_profile
 from cellsonde.profile.model import DEFAULT_MODELS
 from cellsonde.profile.schema import Soh
+from cellsonde.reference.diagnosis import schedule
 from cellsonde.tables import Design, design
 from cellsonde.tables.features import feature_unit
 from cellsonde.tables.multisine import excited_bins
@@ -36,25 +37,30 @@ def population(seeds: range) -> list[TwinCell]:
     ]
 
 
+def diagnose(made: Design, cell: TwinCell) -> tuple[Words, Words]:
+    """Through the sequencer alone: the guard would stop full cells at their voltage limit."""
+    rig, (setpoints, holds_us) = (
+        TwinRig(made.profile, [cell] * made.tables.cells),
+        schedule(made.tables),
+    )
+    stages = np.split(np.arange(len(holds_us)), np.flatnonzero(np.diff(holds_us)) + 1)
+    frames = np.vstack([rig.step(setpoints[stage], int(holds_us[stage[0]])) for stage in stages])
+    return kernels.diagnose(made.tables, holds_us.cumsum() % 2**32, frames, rig.temperature_mc)
+
+
 def _measure(made: Design, cells: list[TwinCell], inputs: list[tuple[str, int]]) -> Floats:
     """Each cell's features as the firmware gives them, in SI units."""
     rows = []
-    with open_device("native", made) as device:
-        for cell in cells:
-            run = device.diagnose(made.tables, TwinRig(made.profile, [cell]))
-            report, lines = (
-                fields(run.reports, "sonde_report")[0],
-                fields(run.lines, "sonde_line")[0],
-            )
-            reals = {
-                "r_ohm": report["interruption"]["r"],
-                "k_ohm_per_sqrt_s": report["interruption"]["k"],
-                "rest_voltage_v": report["rest_voltage"],
-                "temperature_c": (report["temperature_mc"], 0),
-            }
-            rows.append(
-                [to_float(lines[k - 1][name[:4]] if k else reals[name]) for name, k in inputs]
-            )
+    for cell in cells:
+        reports, own = diagnose(made, cell)
+        report, lines = fields(reports, "sonde_report")[0], fields(own, "sonde_line")[0]
+        reals = {
+            "r_ohm": report["interruption"]["r"],
+            "k_ohm_per_sqrt_s": report["interruption"]["k"],
+            "rest_voltage_v": report["rest_voltage"],
+            "temperature_c": (report["temperature_mc"], 0),
+        }
+        rows.append([to_float(lines[k - 1][name[:4]] if k else reals[name]) for name, k in inputs])
     sizes, zeros = np.array([feature_unit(name, made.profile.front_end) for name, _ in inputs]).T
     return np.asarray(np.array(rows, float) * sizes + zeros)
 

@@ -14,6 +14,7 @@ from cellsonde.tables.cost import engines_for, instructions_per_s
 from cellsonde.tables.features import feature_table, feature_unit
 from cellsonde.tables.ici import ici_tables
 from cellsonde.tables.layout import pack, table_bytes, target_layout
+from cellsonde.tables.limits import charge_tables, limit_tables
 from cellsonde.tables.multisine import TARGET_CREST, excited_bins, unit_waveform
 from cellsonde.tables.spectral import line_kinds, spectrum_tables, work_bytes
 from cellsonde.tables.structs import ProfileTables
@@ -80,7 +81,7 @@ def _design(profile: Profile) -> Design:
         warnings.append(f"these lines allow no crest factor under {crest:.2f}")
     peak_a, swing = _check_currents(profile, shape)
     tables = _fit_budget(profile, model, excited, shape)
-    tables = replace(tables, hash=zlib.crc32(pack(tables) + repr(_scales(profile)).encode()))
+    tables = replace(tables, hash=zlib.crc32(pack(tables)))
     periods = multisine.settle_periods + multisine.periods
     duration_us = (lib.SONDE_IDLE_STEPS + periods * multisine.period) * tables.sample_us
     duration_us += tables.load_steps * tables.load_step_us + tables.rest_steps * tables.rest_step_us
@@ -107,12 +108,6 @@ def _design(profile: Profile) -> Design:
     return Design(profile, tables, needs)
 
 
-def _scales(profile: Profile) -> tuple[float, ...]:
-    """What gives the counts their meaning, so the hash covers it too."""
-    front_end = profile.front_end
-    return front_end.current_range_a, front_end.voltage_range_v, front_end.voltage_offset_v
-
-
 def _ram_bytes(tables: ProfileTables) -> int:
     state = target_layout(ffi.typeof("sonde_diagnosis"))[0]
     return state + math.ceil(work_bytes(tables.spectrum, tables.cells) / 8) * 8
@@ -134,6 +129,8 @@ def _check_currents(profile: Profile, shape: Floats) -> tuple[float, float]:
     for key, size in (("multisine.rms_a", multisine.rms_a), ("ici.current_a", abs(ici.current_a))):
         if size < _LEAST_COUNTS * front_end.ampere_per_count:
             raise InputError(f"{key} is under {_LEAST_COUNTS} counts of the current ADC")
+    if profile.limits.following_a < 2 * front_end.ampere_per_count:
+        raise InputError("limits.following_a is under 2 counts of the current ADC")
     charge = np.cumsum(shape) * multisine.rms_a * multisine.sample_us / 1e6
     charge = np.append(charge, [0, ici.current_a * ici.load_steps * ici.load_step_s])
     swing = float(np.ptp(charge)) / 36 / profile.cell.capacity_ah
@@ -165,6 +162,8 @@ def _fit_budget(
             volt=to_real(front_end.volt_per_count),
             ampere=to_real(front_end.ampere_per_count),
             ohm=to_real(front_end.volt_per_count / front_end.ampere_per_count),
+            zero_volts=round(front_end.voltage_offset_v / front_end.volt_per_count),
+            trained_on=getattr(lib, f"SONDE_TRAINED_ON_{model.trained_on.upper()}") if model else 0,
             sample_us=multisine.sample_us,
             settle_periods=multisine.settle_periods,
             periods=multisine.periods,
@@ -175,6 +174,8 @@ def _fit_budget(
             rest_steps=ici.rest_steps,
             rest_step_us=ici.rest_step_us,
             waveform=waveform.astype(np.int32),
+            limits=limit_tables(profile),
+            charge=charge_tables(profile),
             spectrum=replace(
                 spectrum_tables(multisine.period, bins, line_kinds(bins, excited), clip, engine),
                 skew=round(front_end.skew_s * per_skew),

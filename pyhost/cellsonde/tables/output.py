@@ -91,7 +91,7 @@ def _initialiser(value: Any) -> str:
         value = value.tolist()
     if isinstance(value, tuple | list):
         return "{" + ", ".join(map(_initialiser, value)) + "}"
-    return f"{value}u" if value >= 2**31 else str(value)
+    return f"{value}u" if 2**31 <= value < 2**32 else str(value)
 
 
 def _waveform_csv(made: Design) -> str:

@@ -88,6 +88,33 @@ class SvrTables(Struct):
 
 
 @dataclass(frozen=True, eq=False)
+class LimitTables(Struct):
+    c_type = "sonde_limits"
+    charge_swing: int
+    voltage_min: int
+    voltage_max: int
+    current_max: int
+    following: int
+    stuck_current: int
+    clip: int
+    temperature_min_mc: int
+    temperature_max_mc: int
+    setpoint_shift: int
+    link_timeout_us: int
+
+
+@dataclass(frozen=True, eq=False)
+class ChargeTables(Struct):
+    c_type = "sonde_charge_tables"
+    charge_per_ppm: int
+    rest_us: int
+    rest_current: int
+    clip: int
+    points: int
+    ocv: Words | None
+
+
+@dataclass(frozen=True, eq=False)
 class ProfileTables(Struct):
     c_type = "sonde_profile"
     hash: int
@@ -95,6 +122,8 @@ class ProfileTables(Struct):
     volt: tuple[int, int]
     ampere: tuple[int, int]
     ohm: tuple[int, int]
+    zero_volts: int
+    trained_on: int
     sample_us: int
     settle_periods: int
     periods: int
@@ -105,6 +134,8 @@ class ProfileTables(Struct):
     rest_steps: int
     rest_step_us: int
     waveform: Words
+    limits: LimitTables
+    charge: ChargeTables
     spectrum: SpectrumTables
     ici: IciTables
     svr: SvrTables | None

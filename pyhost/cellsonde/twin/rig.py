@@ -38,3 +38,19 @@ class TwinRig:
         volts = voltages + adc.voltage_noise_v * noise[:, 1:] - adc.voltage_offset_v
         counts = np.column_stack([amperes / adc.ampere_per_count, volts / adc.volt_per_count])
         return np.clip(np.rint(counts), -adc.full_scale, adc.full_scale - 1).astype(np.int32)
+
+
+class PausingCharger(TwinRig):
+    """The cells are on a charger of their own, which starts after 5 s and pauses each minute."""
+
+    def __init__(self, profile: Profile, cells: Sequence[TwinCell]) -> None:
+        super().__init__(profile, cells)
+        self._setpoint = round(abs(profile.ici.current_a) / profile.front_end.ampere_per_setpoint)
+        self._pause_us = round(max(5, 1.5 * profile.ici.window_s[1]) * 1e6)
+        self._time_us = 0
+
+    def step(self, setpoints: Ints, hold_us: int) -> Words:
+        times_us = self._time_us + hold_us * np.arange(len(setpoints))
+        self._time_us += hold_us * len(setpoints)
+        charging = times_us % (12 * self._pause_us) >= self._pause_us
+        return super().step(setpoints + self._setpoint * charging, hold_us)

@@ -1,14 +1,11 @@
 """The portable application, through the native port."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cellsonde import DeviceError
-from cellsonde._abi import ffi, fields, flag_names, lib
+from cellsonde._abi import dtype_of, fields, lib
 from cellsonde._errors import KernelError
 from cellsonde.analysis.diagnosis import diagnoses_of
 from cellsonde.analysis.proof import run_mismatch
@@ -21,11 +18,11 @@ from cellsonde.tables.layout import pack
 from cellsonde.tables.spectral import spectrum_tables
 from cellsonde.twin import TwinCell, TwinRig
 from tests.profiles import edited
-from tests.signals import draws
+from tests.signals import agreed, draws
 
 TINY = design("tiny")
 HELLO = struct("sonde_hello", protocol=lib.SONDE_PROTOCOL_VERSION, nonce=7)
-START = struct("sonde_start", profile_hash=TINY.tables.hash, source=0, batch=2)
+START = words(TINY.tables.hash, lib.SONDE_RUN_DIAGNOSE, lib.SONDE_SOURCE_HOST, 0, 2, 0)
 
 
 def rig(made=TINY, **cell):
@@ -70,30 +67,12 @@ def test_the_batch_size_and_the_clock_wrapping_change_no_result():
     np.testing.assert_array_equal(wrapped.reports, expected.reports)
 
 
-def test_the_ports_own_front_end_gives_the_same_result_as_the_link():
-    cells, expected, current, taken = rig(), diagnose(TINY, rig()), [], []
-    holds = schedule(TINY.tables)[1]
-
-    @ffi.callback("void(void *, int32_t)")
-    def set_current(_, setpoint):
-        current.append(setpoint)
-
-    @ffi.callback("void(void *, int32_t *, int32_t *)")
-    def sample(_, frame, temperature_mc):
-        taken.append(transport.now_us)
-        frame[0:2] = cells.step(np.array(current[-1:]), holds[len(taken) - 1])[0].tolist()
-        temperature_mc[0] = cells.temperature_mc
-
-    front_end = ffi.new("sonde_port *", {"set_current": set_current, "sample": sample})
-    transport = NativeTransport(TINY.tables, front_end)
-    device = Device(Link(transport))
-    device.start(TINY.tables, lib.SONDE_SOURCE_FRONT_END, 1)
-    for transport.now_us in range(0, int(holds.sum()) + 100_000, 20_000):
-        transport.write(b"")
-    assert taken == holds.cumsum().tolist()
-    assert current[-1] == 0
-    assert device.link.call(lib.SONDE_REQUEST_PROGRESS)[0] == lib.SONDE_READY
-    np.testing.assert_array_equal(device.results(TINY.tables)[0], expected.reports)
+def unguarded(made, cells):
+    """As in a user's firmware that calls the sequencer alone."""
+    setpoints, holds = schedule(made.tables)
+    frames = np.vstack([cells.step(setpoints[[n]], hold) for n, hold in enumerate(holds.tolist())])
+    words = agreed("diagnose", made.tables, holds.cumsum(), frames, cells.temperature_mc)
+    return diagnoses_of(made, *words)[0]
 
 
 def test_an_open_circuit_gives_no_numbers():
@@ -101,8 +80,7 @@ def test_an_open_circuit_gives_no_numbers():
         def step(self, setpoints, hold_us):
             return super().step(0 * setpoints, hold_us)
 
-    run = diagnose(TINY, Open(TINY.profile, [TwinCell()]))
-    (cell,) = diagnoses_of(TINY, run.reports, run.lines)
+    cell = unguarded(TINY, Open(TINY.profile, [TwinCell()]))
     assert (cell.soh_percent, cell.interruption.r_ohm) == (None, None)
     assert {line.z_re_ohm for line in cell.spectrum.lines} == {None}
     assert (cell.soh_flags, cell.interruption.flags) == (("missing_feature",), ("no_current",))
@@ -110,13 +88,16 @@ def test_an_open_circuit_gives_no_numbers():
 
 def test_a_clipped_adc_gives_no_soh_and_a_cold_cell_is_out_of_domain():
     narrow = design(edited(front_end={"voltage_range_v": 0.3}))
-    soh = fields(diagnose(narrow, rig(narrow)).reports, "sonde_report")[0]["soh"]
-    assert (soh["value"]["exponent"], flag_names(soh["flags"])) == (
-        lib.SONDE_ABSENT,
-        ("missing_feature",),
-    )
-    soh = fields(diagnose(TINY, rig(temperature_c=10)).reports, "sonde_report")[0]["soh"]
-    assert flag_names(soh["flags"]) == ("out_of_domain",)
+    cell = unguarded(narrow, rig(narrow))
+    assert (cell.soh_percent, cell.soh_flags) == (None, ("missing_feature",))
+    assert unguarded(TINY, rig(temperature_c=10)).soh_flags == ("out_of_domain",)
+
+
+def test_a_pack_with_an_odd_cell_is_bit_exact():
+    made = design("pack16")
+    cells = [TwinCell(80 if n == 4 else 95, seed=n) for n in range(16)]
+    run = diagnose(made, TwinRig(made.profile, cells))
+    assert np.flatnonzero(fields(run.reports, "sonde_report")["flags"]).tolist() == [4]
 
 
 def test_a_repeated_request_is_answered_again_but_served_once(greeted):
@@ -124,7 +105,7 @@ def test_a_repeated_request_is_answered_again_but_served_once(greeted):
     samples = frame(lib.SONDE_REQUEST_SAMPLES, 1, words(25000, 0, 1, 0, 1))
     first, second = replies(greeted, samples + samples)
     assert first[3].tolist() == second[3].tolist()
-    assert first[3][0] == 2
+    assert np.frombuffer(first[3], dtype_of("sonde_progress"), 1)["step"] == 2
     assert (
         replies(greeted, frame(lib.SONDE_REQUEST_START, 0, START))[0][1]
         == lib.SONDE_REFUSED_SEQUENCE
@@ -145,8 +126,12 @@ def test_no_single_changed_byte_gets_a_frame_through(greeted):
     [
         (99, b"", lib.SONDE_REFUSED_UNKNOWN),
         (lib.SONDE_REQUEST_START, words(1), lib.SONDE_REFUSED_LENGTH),
-        (lib.SONDE_REQUEST_START, words(1, 0, 1), lib.SONDE_REFUSED_PROFILE),
-        (lib.SONDE_REQUEST_START, words(TINY.tables.hash, 1, 1), lib.SONDE_REFUSED_NO_FRONT_END),
+        (lib.SONDE_REQUEST_START, words(1, 1, 0, 0, 1, 0), lib.SONDE_REFUSED_PROFILE),
+        (
+            lib.SONDE_REQUEST_START,
+            words(TINY.tables.hash, 1, 1, 0, 1, 0),
+            lib.SONDE_REFUSED_NO_FRONT_END,
+        ),
         (lib.SONDE_REQUEST_HELLO, words(99, 0), lib.SONDE_REFUSED_PROTOCOL),
         (lib.SONDE_REQUEST_SAMPLES, words(0), lib.SONDE_REFUSED_STATE),
         (lib.SONDE_REQUEST_FEED, words(1), lib.SONDE_REFUSED_STATE),
@@ -179,9 +164,3 @@ def test_an_upload_with_any_size_changed_is_refused(draw, engine):
     link.call(lib.SONDE_REQUEST_UPLOAD, words(0) + upload.tobytes())
     with pytest.raises(KernelError, match="BAD_TABLE"):
         link.call(lib.SONDE_REQUEST_OPEN, words(lib.SONDE_JOB_SPECTRUM, 2, upload.nbytes))
-
-
-def test_another_profile_is_named_before_any_current_flows():
-    device = Device(Link(NativeTransport(replace(TINY.tables, hash=1))))
-    with pytest.raises(DeviceError, match="another profile"):
-        device.diagnose(TINY.tables, rig())

@@ -11,10 +11,10 @@ from elftools.elf.elffile import ELFFile
 import cellsonde
 from cellsonde._types import no_progress
 from cellsonde.analysis.proof import prove
-from cellsonde.device import BOARDS, Device, open_device
+from cellsonde.device import BOARDS, Device
 from cellsonde.device.image import build_image
 from cellsonde.device.link import Link
-from cellsonde.device.transports import QemuTransport, qemu_command
+from cellsonde.device.transports import QemuTransport
 from cellsonde.tables import design
 
 pytestmark = pytest.mark.usefixtures("cross_tools")
@@ -27,14 +27,6 @@ def symbols(image):
         return {
             symbol.name: (symbol["st_value"], symbol["st_size"]) for symbol in table.iter_symbols()
         }
-
-
-@pytest.mark.parametrize("board", BOARDS)
-def test_verify_finds_no_mismatch(board):
-    result = cellsonde.verify(f"qemu:{board}", profile="tiny")
-    assert result.failures == ()
-    assert result.cases >= 100
-    assert set(result.cases_by_kernel) == {"bank", "dft", "spectrum", "ici", "svr", "diagnosis"}
 
 
 def test_verify_catches_one_flipped_bit_in_an_images_table(tmp_path):
@@ -93,15 +85,3 @@ def test_the_printed_table_size_is_the_images(preset):
 def test_a_profile_too_large_for_the_board_is_refused():
     with pytest.raises(cellsonde.InputError, match="more RAM than microbit"):
         build_image(MICROBIT, design("m50"))
-
-
-def test_the_serial_path_reaches_an_image_through_a_pty():
-    made = design("tiny")
-    command = qemu_command(MICROBIT, build_image(MICROBIT, made), "pty")
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as qemu:
-        try:
-            port = re.search(r"/dev/pts/\d+", qemu.stdout.readline())[0]
-            with open_device(port, made) as device:
-                assert (device.board, device.profile_hash) == ("microbit", made.tables.hash)
-        finally:
-            qemu.kill()

@@ -1,0 +1,109 @@
+/* Turns a run's results into records, and stores them. */
+#include "run.h"
+
+#define ABSENT {0, SONDE_ABSENT}
+
+static sonde_record blank_record(const sonde_run *run, const sonde_station *station, uint8_t kind,
+                                 uint32_t cell)
+{
+    sonde_record record = {.kind = kind,
+                           .cell = (uint8_t)cell,
+                           .source = (uint8_t)run->start.source,
+                           .time_s = run->start.epoch_s + (uint32_t)(run->elapsed_us / 1000000),
+                           .profile_hash = station->profile->hash,
+                           .temperature_mc = INT32_MIN,
+                           .soc_ppm = ABSENT,
+                           .voltage_v = ABSENT,
+                           .current_a = ABSENT,
+                           .r_ohm = ABSENT,
+                           .r_err_ohm = ABSENT,
+                           .k_ohm_per_sqrt_s = ABSENT,
+                           .k_err_ohm_per_sqrt_s = ABSENT,
+                           .odd_rms_v = ABSENT,
+                           .even_rms_v = ABSENT,
+                           .sinad_db = ABSENT,
+                           .soh_percent = ABSENT};
+    if (cell) {
+        record.soc_ppm = sonde_charge_ppm(&station->counter, station->profile->charge, cell - 1);
+        record.soc_basis = station->counter.basis;
+    }
+    return record;
+}
+
+static void put_fit(sonde_record *record, const sonde_profile *profile,
+                    const sonde_interruption *fit, int64_t voltage)
+{
+    record->flags |= fit->flags;
+    record->voltage_v =
+        sonde_real_mul(sonde_real_make(voltage + profile->zero_volts, 0), profile->volt);
+    record->current_a = sonde_real_mul(fit->current, profile->ampere);
+    record->r_ohm = sonde_real_mul(fit->r, profile->ohm);
+    record->r_err_ohm = sonde_real_mul(fit->r_err, profile->ohm);
+    record->k_ohm_per_sqrt_s = sonde_real_mul(fit->k, profile->ohm);
+    record->k_err_ohm_per_sqrt_s = sonde_real_mul(fit->k_err, profile->ohm);
+}
+
+static void store(sonde_run *run, sonde_station *station, sonde_record *record)
+{
+    if (run->start.mode & SONDE_RUN_STORE) {
+        sonde_log_status status = sonde_log_append(&station->log, record);
+        run->log_status = status == SONDE_LOG_OK ? run->log_status : status;
+    }
+}
+
+void sonde_run_diagnosed(sonde_run *run, sonde_station *station)
+{
+    const sonde_profile *profile = station->profile;
+    for (uint32_t cell = 0; cell < profile->cells; cell++) {
+        sonde_record *record = &run->records[cell];
+        sonde_report report;
+        int32_t rest_voltage = 0;
+        *record = blank_record(run, station, SONDE_RECORD_DIAGNOSIS, cell + 1);
+        if (sonde_diagnosis_report(&run->diagnosis, cell, &report) != SONDE_OK) {
+            continue;
+        }
+        (void)sonde_real_to_fixed(report.rest_voltage, 0, &rest_voltage);
+        record->flags = report.flags | report.levels.flags | report.soh.flags;
+        put_fit(record, profile, &report.interruption, rest_voltage);
+        record->temperature_mc = report.temperature_mc;
+        record->odd_rms_v = sonde_real_mul(report.levels.odd_rms, profile->volt);
+        record->even_rms_v = sonde_real_mul(report.levels.even_rms, profile->volt);
+        record->sinad_db = report.levels.sinad_db;
+        record->soh_percent = report.soh.value;
+        record->trained_on = (uint8_t)profile->trained_on;
+        /* Unasked, only a cell's first diagnosis with a sound R becomes its baseline. */
+        bool first = run->start.mode & SONDE_RUN_STORE &&
+                     !(report.interruption.flags & ~(uint32_t)SONDE_FLAG_BELOW_NOISE) &&
+                     !sonde_log_baseline(&station->log, record->source, record->cell);
+        if (first || run->start.mode & SONDE_RUN_BASELINE) {
+            record->kind = SONDE_RECORD_BASELINE;
+        }
+        store(run, station, record);
+    }
+    run->results++;
+}
+
+void sonde_run_interrupted(sonde_run *run, sonde_station *station, int32_t temperature_mc)
+{
+    for (uint32_t cell = 0; cell < station->profile->cells; cell++) {
+        sonde_record *record = &run->records[cell];
+        sonde_interruption fit;
+        (void)sonde_ici_result(run->watch, cell, &fit);
+        *record = blank_record(run, station, SONDE_RECORD_PASSIVE, cell + 1);
+        record->temperature_mc = temperature_mc;
+        put_fit(record, station->profile, &fit, fit.voltage);
+        /* A load in use stops often and untidily, and would wear the flash with flagged fits. R is
+         * still good when a coarse ADC leaves only k in the noise. */
+        if (!(fit.flags & ~(uint32_t)SONDE_FLAG_BELOW_NOISE)) {
+            store(run, station, record);
+        }
+    }
+    run->results++;
+}
+
+void sonde_run_faulted(sonde_run *run, sonde_station *station)
+{
+    sonde_record record = blank_record(run, station, SONDE_RECORD_FAULT, station->fault_cell);
+    record.faults = station->faults;
+    store(run, station, &record);
+}

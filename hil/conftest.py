@@ -1,0 +1,62 @@
+"""`--device` names the one device to run on. The default is all that need no board."""
+
+import re
+import subprocess
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from cellsonde._abi import lib
+from cellsonde.device import BOARDS, open_device
+from cellsonde.device.image import build_image
+from cellsonde.device.transports import qemu_command
+from cellsonde.tables import design
+
+DEVICES = ["native", "qemu:nucleo-f446re", "qemu:microbit", "pty"]
+
+
+def pytest_generate_tests(metafunc):
+    if "target" in metafunc.fixturenames:
+        named = metafunc.config.getoption("--device")
+        metafunc.parametrize("target", [named] if named else DEVICES, indirect=True, scope="module")
+
+
+@contextmanager
+def emulated_port(board, image):
+    """The serial port of an image under QEMU, which the host cannot tell from a board's."""
+    with subprocess.Popen(
+        qemu_command(board, image, "pty"), stdout=subprocess.PIPE, text=True
+    ) as qemu:
+        try:
+            yield re.search(r"/dev/pts/\d+", qemu.stdout.readline())[0]
+        finally:
+            qemu.kill()
+
+
+@pytest.fixture(scope="module")
+def target(request):
+    """An open device and its design."""
+    name, profile = request.param, request.config.getoption("--profile")
+    with ExitStack() as stack:
+        if name in DEVICES:
+            profile = profile or "tiny"
+        if name in DEVICES[1:]:
+            request.getfixturevalue("cross_tools")
+        if name == "pty":
+            image = build_image(BOARDS["microbit"], design(profile))
+            name = stack.enter_context(emulated_port(BOARDS["microbit"], image))
+        yield stack.enter_context(open_device(name, profile))
+
+
+@pytest.fixture
+def session(target):
+    """The same, newly greeted and with no fault latched, before the test and after it."""
+    device, _ = target
+
+    def refresh():
+        device.link.hello()
+        device.link.call(lib.SONDE_REQUEST_CLEAR)
+
+    refresh()
+    yield target
+    refresh()

@@ -1,0 +1,106 @@
+"""libFuzzer under ASan and UBSan: a short seeded run, or CELLSONDE_FUZZ_S seconds (`make fuzz`)."""
+
+import os
+import re
+import shutil
+import subprocess
+from contextlib import suppress
+
+import pytest
+
+from cellsonde import DeviceError, write_tables
+from cellsonde._abi import lib
+from cellsonde.analysis.proof_cases import cases
+from cellsonde.device import open_device
+from cellsonde.device.link import unframe
+from cellsonde.twin import TwinCell, TwinRig
+from conftest import needs
+from tests.firmware.test_log import fresh
+from tests.profiles import edited
+
+PROFILE = edited(
+    multisine={"period": 16, "max_bin": 6, "periods": 2, "phases": "random", "rms_a": 1},
+    ici={"load_s": 3, "load_step_s": 0.5, "window_s": [0.02, 0.1]},
+    soh={"model": "none"},
+)
+
+
+def conversations():
+    """Real sessions, in the form that hil/fuzz/frames.c takes."""
+    with open_device("native", PROFILE) as (device, made):
+        said, write = [], device.link.transport.write
+
+        def record(data):
+            request, _, _, payload = unframe(data.strip(b"\0"))
+            payload = payload.tobytes() or bytes(4)
+            said.append(bytes([request, len(payload) // 4 - 1]) + payload)
+            write(data)
+
+        device.link.transport.write = record
+        list(
+            device.steps(
+                made.tables,
+                lib.SONDE_RUN_DIAGNOSE | lib.SONDE_RUN_STORE,
+                TwinRig(PROFILE, [TwinCell()]),
+            )
+        )
+        device.results(made.tables), device.records(made.tables), device.history()
+        yield b"".join(said)
+        for case in cases(4000):
+            said.clear()
+            with suppress(DeviceError):
+                case.run(device.kernels)
+            if sum(map(len, said)) < 3000 and len(case.arguments[1]) < 1000:
+                yield b"".join(said)
+
+
+def histories():
+    flash = fresh(4, 4)
+    for value in range(20):
+        flash.append(value, kind=value % 5 == 0)
+        yield b"\xff\xff" + flash.words.tobytes()
+        yield b"\0\0" + flash.words.tobytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "seeds", "runs"), [("frames", conversations, 8000), ("log", histories, 8000)]
+)
+def test_the_fuzzer_finds_nothing(name, seeds, runs, tmp_path, pytestconfig):
+    needs(shutil.which("clang"), "clang")
+    root, corpus = pytestconfig.rootpath, tmp_path / "corpus"
+    write_tables(PROFILE, tmp_path)
+    corpus.mkdir()
+    for number, seed in enumerate(seeds()):
+        (corpus / str(number)).write_bytes(seed)
+    folders = [
+        root / folder for folder in ("c_kernels/src", "firmware/app", "firmware/boards/native")
+    ]
+    command = [
+        "clang",
+        "-std=c11",
+        "-O1",
+        "-g",
+        "-fsanitize=fuzzer,address,undefined",
+        "-fno-sanitize-recover=all",
+    ]
+    command += [f"-I{folder}" for folder in (root / "c_kernels/include", *folders[1:], tmp_path)]
+    sources = [
+        root / f"hil/fuzz/{name}.c",
+        "sonde_tables.c",
+        *(c for f in folders for c in f.glob("*.c")),
+    ]
+    subprocess.run([*command, *sources, "-o", "fuzzer"], cwd=tmp_path, check=True)
+
+    (root / "build").mkdir(exist_ok=True)
+    seconds = os.environ.get("CELLSONDE_FUZZ_S")
+    length = [f"-max_total_time={seconds}"] if seconds else ["-seed=1", f"-runs={runs}"]
+    command = [
+        tmp_path / "fuzzer",
+        corpus,
+        *length,
+        "-max_len=4096",
+        f"-artifact_prefix={root}/build/",
+    ]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, re.sub(r"(?m)^#\d+\t.*\n", "", result.stderr)[:4000]
+    print(result.stderr.splitlines()[-1])

@@ -1,0 +1,86 @@
+"""A device's stored results."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from cellsonde._abi import bit_names, enum_names, fields, flag_names, lib, to_float
+from cellsonde._types import Progress, Words, no_progress
+from cellsonde.device import open_device
+from cellsonde.device.connect import native_flash
+
+_KINDS = enum_names("sonde_record_kind", "SONDE_RECORD_")
+_TRAINING = enum_names("sonde_training", "SONDE_TRAINED_ON_")
+_MEASURED = (
+    "voltage_v",
+    "current_a",
+    "r_ohm",
+    "r_err_ohm",
+    "k_ohm_per_sqrt_s",
+    "k_err_ohm_per_sqrt_s",
+)
+_MEASURED_TOO = ("odd_rms_v", "even_rms_v", "sinad_db", "soh_percent")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One cell's result, or a fault. docs/history.md describes the fields."""
+
+    number: int | None
+    time: str
+    kind: str
+    cell: int | None
+    simulated: bool
+    soh_percent: float | None
+    soh_trained_on: str | None
+    r_ohm: float | None
+    r_err_ohm: float | None
+    k_ohm_per_sqrt_s: float | None
+    k_err_ohm_per_sqrt_s: float | None
+    odd_rms_v: float | None
+    even_rms_v: float | None
+    sinad_db: float | None
+    soc_percent: float | None
+    soc_rested: bool
+    temperature_c: float | None
+    voltage_v: float | None
+    current_a: float | None
+    flags: tuple[str, ...]
+    faults: tuple[str, ...]
+    profile_hash: str
+
+
+@dataclass(frozen=True)
+class History:
+    device: str
+    entries: tuple[Entry, ...]
+
+
+def _entry(record: Any) -> Entry:
+    is_fault = record["kind"] == lib.SONDE_RECORD_FAULT
+    return Entry(
+        number=int(record["number"]) or None,
+        time=datetime.fromtimestamp(int(record["time_s"]), UTC).isoformat(),
+        kind=_KINDS.get(record["kind"], "unknown"),
+        cell=int(record["cell"]) or None,
+        simulated=bool(record["source"] == lib.SONDE_SOURCE_HOST),
+        soh_trained_on=_TRAINING.get(record["trained_on"]) if record["trained_on"] else None,
+        soc_percent=to_float(record["soc_ppm"], 1e-4),
+        soc_rested=bool(record["soc_basis"] == lib.SONDE_CHARGE_RESTED),
+        temperature_c=None if is_fault else int(record["temperature_mc"]) / 1000,
+        flags=flag_names(record["flags"]),
+        faults=bit_names("sonde_fault", record["faults"]),
+        profile_hash=f"{record['profile_hash']:08x}",
+        **{name: to_float(record[name]) for name in _MEASURED + _MEASURED_TOO},
+    )
+
+
+def entries_of(records: Words) -> tuple[Entry, ...]:
+    return tuple(map(_entry, fields(records, "sonde_record")))
+
+
+def history(device: str = "native", *, progress: Progress = no_progress) -> History:
+    """Every record in the device's flash, the oldest first."""
+    with open_device(device, None, progress, native_flash()) as (opened, _):
+        entries = entries_of(opened.history())
+    return History(device, tuple(sorted(entries, key=lambda entry: entry.number or 0)))

@@ -1,0 +1,178 @@
+"""Runs a diagnosis, or a passive watch, on a device."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cellsonde._abi import bit_names, lib
+from cellsonde._errors import DeviceError, InputError
+from cellsonde._types import Progress, no_progress
+from cellsonde.analysis.diagnosis import Diagnosis, diagnoses_of
+from cellsonde.analysis.history import Entry, entries_of
+from cellsonde.device import Device, open_device
+from cellsonde.device.connect import native_flash
+from cellsonde.device.session import LOG_PROBLEMS
+from cellsonde.profile import ProfileSource
+from cellsonde.tables import Design
+from cellsonde.twin import TwinCell, TwinRig
+from cellsonde.twin.rig import PausingCharger
+
+_SIMULATED_WATCH_S = 200.0
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`cells` has each result as the history keeps it, and `diagnoses` each cell's in full.
+    A passive measurement has one entry for each interruption and cell, and no diagnoses."""
+
+    device: str
+    simulated: bool
+    cells: tuple[Entry, ...]
+    diagnoses: tuple[Diagnosis, ...]
+    watching: bool
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Stopped:
+    device: str
+    faults: tuple[str, ...]
+    cleared: bool
+
+
+def measure(
+    device: str = "native",
+    *,
+    profile: ProfileSource | None = None,
+    front_end: bool = False,
+    twin: TwinCell | None = None,
+    odd_cell: int | None = None,
+    passive: bool = False,
+    duration_s: float | None = None,
+    baseline: bool = False,
+    progress: Progress = no_progress,
+) -> Measurement:
+    """Measures, and stores the result on the device. Raises FaultError if the guard trips.
+
+    With `front_end` the cell is the real one on the board. Otherwise it is `twin`, or a pack of
+    such cells, in which number `odd_cell` (from 1) has lost 15 points more of its health.
+    `passive` drives no current and fits the interruptions that occur in `duration_s`; without a
+    duration, a board is left watching. `baseline` makes this diagnosis the when-new one.
+    """
+    if front_end and (twin or odd_cell):
+        raise InputError("a simulated cell cannot be described together with --front-end")
+    if (passive and baseline) or (duration_s is not None and not (passive and duration_s > 0)):
+        raise InputError(
+            "--duration is for --passive and must be positive; --baseline is not for it"
+        )
+    with open_device(device, profile, progress, native_flash()) as (opened, made):
+        rig = None if front_end else _rig(made, twin or TwinCell(), odd_cell, passive)
+        was_watching = bool(opened.poll()["doing"])
+        if front_end:
+            _check_front_end(opened, made)
+        mode = lib.SONDE_RUN_STORE | (lib.SONDE_RUN_BASELINE if baseline else 0)
+        warnings = list(made.needs.warnings)
+        if was_watching and not front_end:
+            warnings.append("this has ended the board's passive watch")
+        diagnoses: tuple[Diagnosis, ...] = ()
+        with _stopping_if_cut_short(opened):
+            if passive:
+                duration_s = duration_s or (None if front_end else _SIMULATED_WATCH_S)
+                cells = _watch(opened, made, mode, rig, duration_s, warnings, progress)
+            else:
+                mode |= lib.SONDE_RUN_DIAGNOSE | (
+                    lib.SONDE_RUN_WATCH if was_watching and front_end else 0
+                )
+                next(
+                    step
+                    for step in opened.steps(made.tables, mode, rig)
+                    if step.progress["results"]
+                )
+                cells = entries_of(opened.records(made.tables))
+                diagnoses = diagnoses_of(made, *opened.results(made.tables))
+        state = opened.poll()
+    if state["log_status"]:
+        warnings.append(f"the history could not be written: {LOG_PROBLEMS[state['log_status']]}")
+    return Measurement(
+        device, not front_end, cells, diagnoses, bool(state["doing"]), tuple(warnings)
+    )
+
+
+def stop(device: str = "native", *, clear_fault: bool = False) -> Stopped:
+    """Ends whatever the device is doing, with the current at zero. Reports any latched fault."""
+    with open_device(device) as (opened, _):
+        opened.link.call(lib.SONDE_REQUEST_STOP)
+        faults = bit_names("sonde_fault", opened.poll()["faults"])
+        if clear_fault:
+            opened.link.call(lib.SONDE_REQUEST_CLEAR)
+    return Stopped(device, faults, clear_fault and bool(faults))
+
+
+@contextmanager
+def _stopping_if_cut_short(device: Device) -> Iterator[None]:
+    """A request may have been cut anywhere, so this starts a new session. If that fails too, the
+    device's own timeout ends the run."""
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        with suppress(DeviceError):
+            device.link.hello()
+            device.link.call(lib.SONDE_REQUEST_STOP)
+        raise
+
+
+def _rig(made: Design, twin: TwinCell, odd_cell: int | None, passive: bool) -> TwinRig:
+    cells = [replace(twin, seed=twin.seed + n) for n in range(made.tables.cells)]
+    if odd_cell is not None:
+        if not 1 <= odd_cell <= len(cells):
+            raise InputError(f"the odd cell must be one of 1 to {len(cells)}, not {odd_cell}")
+        cells[odd_cell - 1] = replace(cells[odd_cell - 1], soh_percent=twin.soh_percent - 15)
+    return (PausingCharger if passive else TwinRig)(made.profile, cells)
+
+
+def _check_front_end(device: Device, made: Design) -> None:
+    has: Any = device.identity
+    tables, bits = made.tables, made.profile.front_end.adc_bits
+    if has["front_end_cells"] == 0:
+        raise DeviceError(f"{device.board} has no front end")
+    if tables.hash != device.profile_hash:
+        return  # the run names that
+    if tables.cells > has["front_end_cells"] or bits != has["front_end_bits"]:
+        raise InputError(
+            f"the front end of {device.board} needs a profile with cell.count = "
+            f"{has['front_end_cells']} and front_end.adc_bits = {has['front_end_bits']}"
+        )
+    if min(tables.sample_us, tables.load_step_us, tables.rest_step_us) < has["least_hold_us"]:
+        raise InputError(
+            f"the front end of {device.board} needs steps of at least {has['least_hold_us']} us"
+        )
+
+
+def _watch(
+    device: Device,
+    made: Design,
+    mode: int,
+    rig: TwinRig | None,
+    duration_s: float | None,
+    warnings: list[str],
+    progress: Progress,
+) -> tuple[Entry, ...]:
+    entries: tuple[Entry, ...] = ()
+    fetched = results = 0
+    for step in device.steps(made.tables, mode | lib.SONDE_RUN_WATCH, rig):
+        if duration_s is None:
+            return ()
+        if step.progress["results"] != results:
+            results, fetched = int(step.progress["results"]), fetched + 1
+            entries += entries_of(device.records(made.tables))
+        elapsed_s = int(step.progress["step"]) * made.tables.rest_step_us / 1e6
+        progress("watching", round(min(elapsed_s, duration_s)), round(duration_s))
+        if elapsed_s >= duration_s:
+            break
+    device.link.call(lib.SONDE_REQUEST_STOP)
+    if fetched < results:
+        warnings.append(
+            f"{results - fetched} interruptions came too fast to fetch; see the history"
+        )
+    return entries

@@ -1,0 +1,144 @@
+"""Writes a board's image to files, and to the board."""
+
+import re
+import shutil
+import subprocess
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from serial.tools import list_ports
+
+from cellsonde._errors import DeviceError, InputError
+from cellsonde._types import StrPath
+from cellsonde.device.boards import Board, board_named
+from cellsonde.device.image import build_image, find_tool
+from cellsonde.device.link import Link
+from cellsonde.device.session import Device
+from cellsonde.device.transports import SerialTransport
+from cellsonde.profile import ProfileSource
+from cellsonde.tables import design
+
+_NO_PROBE = "open failed|unable to find a matching|No device matches|no device found"
+_NO_SERVERS = "gdb_port disabled; tcl_port disabled; telnet_port disabled"
+_OPENOCD_S = 120
+
+
+@dataclass(frozen=True)
+class Image:
+    """`ram_bytes` has the stack and a diagnosis's memory; jobs use what is left."""
+
+    board: str
+    profile_hash: str
+    elf: str
+    hex: str
+    bin: str
+    flash_bytes: int
+    table_bytes: int
+    ram_bytes: int
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Flashed:
+    board: str
+    device: str
+    profile_hash: str
+    warnings: tuple[str, ...]
+
+
+def _binutil(name: str, *arguments: str | Path) -> str:
+    command = [find_tool(f"arm-none-eabi-{name}"), *arguments]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    if result.returncode:
+        raise DeviceError(f"{name} failed: {result.stderr.strip()}")
+    return result.stdout
+
+
+def build(board: str, out: StrPath = ".", *, profile: ProfileSource | None = None) -> Image:
+    """Writes BOARD.elf, .hex and .bin into `out`. The same input gives the same bytes."""
+    target = board_named(board)
+    made = design(profile or target.preset)
+    image = build_image(target, made)
+    Path(out).mkdir(parents=True, exist_ok=True)
+    elf, hex_, bin_ = (Path(out, f"{board}.{kind}") for kind in ("elf", "hex", "bin"))
+    shutil.copyfile(image, elf)
+    _binutil("objcopy", "-O", "ihex", image, hex_.absolute())
+    _binutil("objcopy", "-O", "binary", image, bin_.absolute())
+    sections = re.findall(
+        r"^\.(?:stack|data|bss|arena) +(\d+)", _binutil("size", "-A", image), re.M
+    )
+    return Image(
+        board=board,
+        profile_hash=made.needs.profile_hash,
+        elf=str(elf),
+        hex=str(hex_),
+        bin=str(bin_),
+        flash_bytes=bin_.stat().st_size,
+        table_bytes=made.needs.table_bytes,
+        ram_bytes=sum(map(int, sections)),
+        warnings=made.needs.warnings,
+    )
+
+
+def _find_port(board: Board, probe: str | None) -> str | None:
+    ports = [port for port in list_ports.comports() if port.vid == board.usb_vendor]
+    names = [port.device for port in ports if probe in (None, port.serial_number)]
+    if len(names) > 1:
+        found = ", ".join(f"{port.serial_number} ({port.device})" for port in ports)
+        raise InputError(f"several boards are attached; choose one with --probe: {found}")
+    return names[0] if names else None
+
+
+def _program(openocd: str, board: Board, image: Path, probe: str | None) -> None:
+    command = [openocd, *board.openocd, "-c", _NO_SERVERS]
+    command += ["-c", f"adapter serial {probe}"] if probe else []
+    command += ["-c", f"program {image.name} verify reset exit"]
+    try:
+        result = subprocess.run(
+            command,
+            cwd=image.parent,
+            capture_output=True,
+            text=True,
+            check=False,
+            timeout=_OPENOCD_S,
+        )
+    except subprocess.TimeoutExpired:
+        raise DeviceError(f"OpenOCD did not finish in {_OPENOCD_S} s") from None
+    log = result.stdout + result.stderr
+    problems = "; ".join(re.findall(r"^(?:Error: |\*\* )(.*?)(?: \*\*)?$", log, re.M)[-3:])
+    if result.returncode and re.search(_NO_PROBE, log) and "LIBUSB_ERROR" not in log:
+        raise DeviceError(f"no probe of a {board.name} is attached (OpenOCD: {problems})")
+    if result.returncode or "Verified OK" not in log:
+        raise DeviceError(f"OpenOCD failed: {problems or log.strip()[-300:]}")
+
+
+def flash(
+    board: str,
+    *,
+    profile: ProfileSource | None = None,
+    device: str | None = None,
+    probe: str | None = None,
+) -> Flashed:
+    """Programs and verifies through OpenOCD, then checks the handshake. The history is kept.
+
+    `device` is the board's serial port and `probe` its serial number; a lone board needs neither.
+    """
+    target, openocd = board_named(board), find_tool("openocd")
+    if probe and not probe.isalnum():
+        raise InputError(f"a probe's serial number has only letters and digits, not {probe!r}")
+    made = design(profile or target.preset)
+    device = device or _find_port(target, probe)
+    if device:
+        SerialTransport(device).close()  # a busy port fails now, and not after the flashing
+    _program(openocd, target, build_image(target, made), probe)
+    if not device:
+        raise DeviceError("the board is flashed, but its serial port was not found; give --device")
+    with closing(SerialTransport(device)) as transport:
+        found = Device(Link(transport))
+    if (found.board, found.profile_hash) != (board, made.tables.hash):
+        raise DeviceError(
+            f"{device} answers as {found.board} with profile {found.profile_hash:08x}, which is "
+            "not what was flashed"
+        )
+    return Flashed(board, device, made.needs.profile_hash, made.needs.warnings)

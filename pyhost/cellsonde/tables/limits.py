@@ -1,0 +1,46 @@
+"""Tables of the guard and of the coulomb counter."""
+
+import numpy as np
+
+from cellsonde._errors import InputError
+from cellsonde.profile import Profile
+from cellsonde.tables.structs import ChargeTables, LimitTables
+
+_REST_C_RATE = 0.005  # up to this, or 3 counts, a cell relaxes to its open-circuit voltage
+
+
+def _capacity(profile: Profile) -> float:
+    """In counts times microseconds."""
+    return profile.cell.capacity_ah * 3.6e9 / profile.front_end.ampere_per_count
+
+
+def limit_tables(profile: Profile) -> LimitTables:
+    limits, adc = profile.limits, profile.front_end
+    return LimitTables(
+        charge_swing=round(min(_capacity(profile) * limits.charge_swing_percent / 100, 2**61)),
+        voltage_min=adc.voltage_counts(limits.voltage_min_v),
+        voltage_max=adc.voltage_counts(limits.voltage_max_v),
+        current_max=adc.current_counts(limits.current_a),
+        following=adc.current_counts(limits.following_a),
+        stuck_current=adc.current_counts(profile.multisine.rms_a / 2),
+        clip=adc.full_scale - 1,
+        temperature_min_mc=round(1000 * limits.temperature_min_c),
+        temperature_max_mc=round(1000 * limits.temperature_max_c),
+        setpoint_shift=24 - adc.adc_bits,
+        link_timeout_us=round(limits.link_timeout_s * 1e6),
+    )
+
+
+def charge_tables(profile: Profile) -> ChargeTables:
+    cell, adc = profile.cell, profile.front_end
+    ocv = np.array([adc.voltage_counts(volts) for volts in cell.ocv_v or ()], np.int32)
+    if np.any(ocv[1:] <= ocv[:-1]):
+        raise InputError("cell.ocv_v must rise by at least one count of the ADC at each step")
+    return ChargeTables(
+        charge_per_ppm=round(min(max(_capacity(profile) / 1e6, 1), 2**61)),
+        rest_us=round(cell.rest_s * 1e6),
+        rest_current=max(adc.current_counts(_REST_C_RATE * cell.capacity_ah), 3),
+        clip=adc.full_scale - 1,
+        points=len(ocv),
+        ocv=ocv if len(ocv) else None,
+    )
