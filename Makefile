@@ -38,7 +38,7 @@ demo: $(READY) cross ## Diagnose two simulated cells on the emulated Cortex-M4
 	$(BIN)/cellsonde demo --device $$device $(WITH_PROFILE) --out build/demo
 
 test: $(READY) cross test-tools ## Run every test
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/pytest -n auto --dist loadgroup
 
 lint: $(READY) cross ## Check style, types, layers and the C
 	$(BIN)/ruff check .

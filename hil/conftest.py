@@ -18,7 +18,13 @@ DEVICES = ["native", "qemu:nucleo-f446re", "qemu:microbit", "pty"]
 def pytest_generate_tests(metafunc):
     if "target" in metafunc.fixturenames:
         named = metafunc.config.getoption("--device")
-        metafunc.parametrize("target", [named] if named else DEVICES, indirect=True, scope="module")
+        names = [named] if named else DEVICES
+        # Each device's tests stay in one process, which opens it once.
+        targets = [
+            pytest.param(name, marks=pytest.mark.xdist_group(name.replace(":", "-")))
+            for name in names
+        ]
+        metafunc.parametrize("target", targets, indirect=True, scope="module")
 
 
 @contextmanager

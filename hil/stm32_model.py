@@ -17,7 +17,7 @@ from hil import svd
 FLASH, LOG, SECTOR, RAM = 0x08000000, 0x08020000, 0x20000, 0x20000000
 SYSTEM = {0xE000E010: "SYST_CSR", 0xE000E014: "SYST_RVR", 0xE000E018: "SYST_CVR"}
 SYSTEM |= {0xE000E100: "ISER0", 0xE000E104: "ISER1", 0xE000ED08: "VTOR", 0xE000ED0C: "AIRCR"}
-SYSTEM |= {0xE000E424: "IPR9", 0xE000ED20: "SHPR3"}
+SYSTEM |= {0xE000E41C: "IPR7"}
 CLOCKS = {
     "GPIOA": "AHB1",
     "GPIOB": "AHB1",
@@ -55,6 +55,7 @@ class Stm32:
 
     def load(self, image):
         """As a flasher does: it erases only the sectors that the image lies in."""
+        self.image = image
         with image.open("rb") as file:
             for segment in ELFFile(file).iter_segments("PT_LOAD"):
                 if data := segment.data():

@@ -26,6 +26,7 @@ def figures(cross_tools):
     return baseline.figures()
 
 
+@pytest.mark.xdist_group("figures")
 def test_nothing_has_grown_over_the_baseline(figures):
     """`make baseline` accepts a growth that is meant."""
     assert baseline.regressions(figures, json.loads(baseline.PATH.read_text())) == []
@@ -36,6 +37,7 @@ def test_a_growth_of_over_3_percent_or_a_new_figure_is_caught():
     assert found == ["b: 104, from 100", "c: 1, from None"]
 
 
+@pytest.mark.xdist_group("figures")
 def test_the_budgets_hold(figures):
     for work, ceilings in CEILINGS.items():
         for core, ceiling in zip(CORES, ceilings, strict=True):

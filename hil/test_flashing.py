@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import sys
+from types import SimpleNamespace
 
 import pytest
 import serial
@@ -97,3 +98,15 @@ def test_a_boards_preset_is_recognised_and_its_history_read_by_the_next_command(
     measured = json.loads(cli("measure", "--device", port, "--json")[1])
     assert measured["simulated"]
     assert json.loads(cli("history", "--device", port, "--json")[1])["entries"] == measured["cells"]
+
+
+def test_of_two_boards_the_one_on_the_named_port_is_programmed(cli, openocd, port, monkeypatch):
+    attached = [
+        SimpleNamespace(vid=0x0D28, device=d, serial_number=n)
+        for d, n in (("other", "A1"), (port, "B2"))
+    ]
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: attached)
+    called = openocd("** Verified OK **")
+    assert cli("flash", "--board", "microbit")[0] == 2
+    assert cli("flash", "--board", "microbit", "--device", port)[0] == 0
+    assert "adapter serial B2" in called.read_text()

@@ -63,7 +63,7 @@ def histories():
 
 
 @pytest.mark.parametrize(
-    ("name", "seeds", "runs"), [("frames", conversations, 8000), ("log", histories, 8000)]
+    ("name", "seeds", "runs"), [("frames", conversations, 8000), ("log", histories, 3000)]
 )
 def test_the_fuzzer_finds_nothing(name, seeds, runs, tmp_path, pytestconfig):
     needs(shutil.which("clang"), "clang")

@@ -4,6 +4,8 @@ import re
 
 import numpy as np
 import pytest
+from elftools.elf.elffile import ELFFile
+from unicorn.arm_const import UC_ARM_REG_PC
 
 import cellsonde
 from cellsonde import FaultError, kernels
@@ -12,7 +14,7 @@ from cellsonde.analysis.diagnosis import diagnoses_of
 from cellsonde.analysis.history import entries_of
 from cellsonde.device import BOARDS, Device, connect
 from cellsonde.device.image import build_image
-from cellsonde.device.link import Link
+from cellsonde.device.link import Link, frame, words
 from cellsonde.reference.diagnosis import schedule
 from cellsonde.tables import design
 from cellsonde.twin import TwinCell, TwinRig
@@ -23,9 +25,9 @@ from tests.profiles import edited
 
 pytestmark = pytest.mark.usefixtures("cross_tools")
 NUCLEO = BOARDS["nucleo-f446re"]
-PROFILE = edited(
-    front_end={"adc_bits": 12, "voltage_noise_v": 2e-4},
-    multisine={
+SECTIONS = {
+    "front_end": {"adc_bits": 12, "voltage_noise_v": 2e-4},
+    "multisine": {
         "period": 120,
         "max_bin": 24,
         "sample_rate_hz": 50,
@@ -33,10 +35,11 @@ PROFILE = edited(
         "phases": "random",
         "rms_a": 1.5,
     },
-    ici={"load_s": 5, "load_step_s": 0.2, "window_s": [0.04, 0.2], "average_s": 1},
-    budget={"ram_bytes": 20000},
-    soh={"model": "none"},
-)
+    "ici": {"load_s": 5, "load_step_s": 0.2, "window_s": [0.04, 0.2], "average_s": 1},
+    "budget": {"ram_bytes": 20000},
+    "soh": {"model": "none"},
+}
+PROFILE = edited(**SECTIONS)
 MADE = design(PROFILE)
 PORT = "/model"
 
@@ -141,7 +144,7 @@ def test_a_silent_host_cuts_the_current_and_the_fault_stays_latched(chip):
     began_us = chip.now_us
     chip.run(4e6)
     assert chip.setpoint == 0
-    assert chip.outputs[-1][0] - began_us == pytest.approx(3e6, abs=25_000)
+    assert chip.outputs[-1][0] - began_us == pytest.approx(3.02e6, abs=25_000)
     with pytest.raises(FaultError, match="link_lost"):
         cellsonde.measure(PORT, profile=PROFILE, front_end=True)
     assert cellsonde.stop(PORT, clear_fault=True).faults == ("link_lost",)
@@ -184,3 +187,26 @@ def test_a_profile_that_does_not_suit_the_front_end_is_refused_by_key(chip):
     with pytest.raises(cellsonde.InputError, match=r"front_end\.adc_bits = 12"):
         cellsonde.measure(PORT, front_end=True)
     assert chip.outputs == [(0, 0)]
+
+
+def test_a_fault_that_races_a_stop_is_latched_all_the_same(chip):
+    device, _ = driving(chip)
+    with chip.image.open("rb") as file:
+        (symbol,) = ELFFile(file).get_section_by_name(".symtab").get_symbol_by_name("sonde_crc")
+
+    def in_crc():
+        return 0 <= chip.cpu.reg_read(UC_ARM_REG_PC) - symbol["st_value"] < symbol["st_size"]
+
+    chip.write(frame(lib.SONDE_REQUEST_HELLO, 0, words(lib.SONDE_PROTOCOL_VERSION, *range(1, 60))))
+    chip.run(1e6, in_crc)  # the request has come in whole, and is not yet served
+    chip.main_hangs, chip.rig.temperature_mc = True, 60_000
+    chip.run(50_000)
+    chip.main_hangs = False
+    device.link.hello()
+    assert device.poll()["faults"] == lib.SONDE_FAULT_OVER_TEMPERATURE
+
+
+def test_a_hold_longer_than_the_timeout_is_no_lost_link(chip):
+    slow = edited(**SECTIONS | {"ici": SECTIONS["ici"] | {"load_s": 12, "load_step_s": 4}})
+    chip.load(build_image(NUCLEO, design(slow)))
+    assert cellsonde.measure(PORT, profile=slow, front_end=True).cells[0].r_ohm > 0

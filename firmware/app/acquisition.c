@@ -15,7 +15,8 @@ SONDE_IN_RAM sonde_setpoint sonde_acquire(sonde_acquisition *acquisition, const 
     sonde_setpoint held = {step[SONDE_STEP_CURRENT], (uint32_t)step[SONDE_STEP_HOLD]};
     if (step[SONDE_STEP_GUARDED] && !faults) {
         faults = sonde_guard_check(&acquisition->guard, held, frame, temperature_mc);
-        acquisition->quiet_us += held.hold_us;
+        acquisition->quiet_us = acquisition->heard ? 0 : acquisition->quiet_us + held.hold_us;
+        acquisition->heard = 0;
         if (acquisition->quiet_us > acquisition->guard.limits.link_timeout_us) {
             faults |= SONDE_FAULT_LINK_LOST;
         }

@@ -17,10 +17,11 @@ enum {
 typedef struct {
     sonde_guard guard;
     volatile int32_t *ring;
-    uint32_t depth;             /* a power of two */
-    volatile uint32_t planned;  /* steps, counted by the main loop */
-    volatile uint32_t taken;    /* steps, counted by the interrupt */
-    volatile uint32_t quiet_us; /* since the host was last heard */
+    uint32_t depth;            /* a power of two */
+    volatile uint32_t planned; /* steps, counted by the main loop */
+    volatile uint32_t taken;   /* steps, counted by the interrupt */
+    volatile uint32_t heard;   /* the main loop sets this at each request */
+    uint32_t quiet_us;         /* whole holds since then */
     volatile uint32_t faults;
 } sonde_acquisition;
 

@@ -194,7 +194,7 @@ static void answer(sonde_app *app, const sonde_message *request)
         return;
     }
     if (!app->has_job) {
-        app->work.run.acquisition.quiet_us = 0;
+        app->work.run.acquisition.heard = 1;
     }
     sonde_frame_send(app->station.port, reply, reply->words);
     if (request->header.request == SONDE_REQUEST_RESET) {

@@ -43,6 +43,14 @@ static void put_fit(sonde_record *record, const sonde_profile *profile,
     record->k_err_ohm_per_sqrt_s = sonde_real_mul(fit->k_err, profile->ohm);
 }
 
+/* R is positive, over 8 times its error, and not flagged. A coarse ADC may leave k in the noise. */
+static bool has_sound_r(const sonde_interruption *fit)
+{
+    int32_t margin = INT32_MAX;
+    (void)sonde_real_to_fixed(fit->r_err, 3 - fit->r.exponent, &margin);
+    return fit->r.mantissa > margin && !(fit->flags & ~(uint32_t)SONDE_FLAG_BELOW_NOISE);
+}
+
 static void store(sonde_run *run, sonde_station *station, sonde_record *record)
 {
     if (run->start.mode & SONDE_RUN_STORE) {
@@ -71,11 +79,9 @@ void sonde_run_diagnosed(sonde_run *run, sonde_station *station)
         record->sinad_db = report.levels.sinad_db;
         record->soh_percent = report.soh.value;
         record->trained_on = (uint8_t)profile->trained_on;
-        /* Unasked, only a cell's first diagnosis with a sound R becomes its baseline. */
-        bool first = run->start.mode & SONDE_RUN_STORE &&
-                     !(report.interruption.flags & ~(uint32_t)SONDE_FLAG_BELOW_NOISE) &&
-                     !sonde_log_baseline(&station->log, record->source, record->cell);
-        if (first || run->start.mode & SONDE_RUN_BASELINE) {
+        if (has_sound_r(&report.interruption) && run->start.mode & SONDE_RUN_STORE &&
+            (run->start.mode & SONDE_RUN_BASELINE ||
+             !sonde_log_baseline(&station->log, record->source, record->cell))) {
             record->kind = SONDE_RECORD_BASELINE;
         }
         store(run, station, record);
@@ -92,9 +98,8 @@ void sonde_run_interrupted(sonde_run *run, sonde_station *station, int32_t tempe
         *record = blank_record(run, station, SONDE_RECORD_PASSIVE, cell + 1);
         record->temperature_mc = temperature_mc;
         put_fit(record, station->profile, &fit, fit.voltage);
-        /* A load in use stops often and untidily, and would wear the flash with flagged fits. R is
-         * still good when a coarse ADC leaves only k in the noise. */
-        if (!(fit.flags & ~(uint32_t)SONDE_FLAG_BELOW_NOISE)) {
+        /* A load in use stops often and untidily, and would wear the flash with useless fits. */
+        if (has_sound_r(&fit)) {
             store(run, station, record);
         }
     }

@@ -34,21 +34,26 @@ static void fill_ring(sonde_run *run, const sonde_profile *profile)
     }
 }
 
-void sonde_run_stop(sonde_run *run, const sonde_station *station)
+/* The timer stops first: after that, no further fault can come in unseen. */
+static void end(sonde_run *run, sonde_station *station, uint32_t faults)
 {
     const sonde_port *port = station->port;
     if (port->front_end.stop) {
         port->front_end.stop(port->context);
     }
+    faults |= run->acquisition.faults;
+    bool failed = run->doing && faults;
     run->doing = 0;
+    if (failed) {
+        station->faults = faults;
+        station->fault_cell = run->acquisition.guard.cell;
+        sonde_run_faulted(run, station);
+    }
 }
 
-static void fail(sonde_run *run, sonde_station *station, uint32_t faults)
+void sonde_run_stop(sonde_run *run, sonde_station *station)
 {
-    sonde_run_stop(run, station);
-    station->faults = faults;
-    station->fault_cell = run->acquisition.guard.cell;
-    sonde_run_faulted(run, station);
+    end(run, station, 0);
 }
 
 static void consume(sonde_run *run, sonde_station *station)
@@ -68,7 +73,7 @@ static void consume(sonde_run *run, sonde_station *station)
         diagnosing ? sonde_diagnosis_add(&run->diagnosis, run->time_us, frame, temperature_mc)
                    : sonde_ici_add(run->watch, &run->time_us, frame, 1, NULL);
     if (status > SONDE_READY) {
-        fail(run, station, SONDE_FAULT_ADC_CLIPPED); /* the kernels refuse only a sample too wide */
+        end(run, station, SONDE_FAULT_ADC_CLIPPED); /* the kernels refuse only a sample too wide */
     } else if (status == SONDE_READY && diagnosing) {
         run->doing &= SONDE_RUN_WATCH;
         sonde_run_diagnosed(run, station);
@@ -86,7 +91,7 @@ static void drain(sonde_run *run, sonde_station *station)
         fill_ring(run, station->profile);
     }
     if (run->doing && faults) {
-        fail(run, station, faults);
+        end(run, station, faults);
     }
 }
 
@@ -98,7 +103,7 @@ void sonde_run_poll(sonde_run *run, sonde_station *station)
     uint32_t now_us = station->port->now_us(station->port->context);
     if (run->start.source == SONDE_SOURCE_HOST) {
         if (run->start.timeout_us && now_us - run->alive_us > run->start.timeout_us) {
-            fail(run, station, SONDE_FAULT_LINK_LOST);
+            end(run, station, SONDE_FAULT_LINK_LOST);
         }
         return;
     }
@@ -109,7 +114,7 @@ void sonde_run_poll(sonde_run *run, sonde_station *station)
     if (run->consumed != before) {
         run->alive_us = station->port->now_us(station->port->context);
     } else if (run->doing && now_us - run->alive_us > held.hold_us + ALIVE_MARGIN_US) {
-        fail(run, station, SONDE_FAULT_MISSED_SAMPLE); /* the timer has stopped */
+        end(run, station, SONDE_FAULT_MISSED_SAMPLE); /* the timer has stopped */
     }
 }
 
@@ -173,7 +178,7 @@ static uint32_t refusal(const sonde_start *start, const sonde_station *station)
         !front_end_suits(&station->port->front_end, station->profile)) {
         return SONDE_REFUSED_NO_FRONT_END;
     }
-    return station->faults ? SONDE_REFUSED_FAULT : 0u;
+    return SONDE_OK;
 }
 
 /* The arena holds the watch, the records and the ring, and then the diagnosis's memory. */
@@ -212,6 +217,9 @@ uint32_t sonde_run_start(sonde_run *run, sonde_station *station, const sonde_mes
     const sonde_port *port = station->port;
     bool hosted = start.source == SONDE_SOURCE_HOST;
     sonde_run_stop(run, station);
+    if (station->faults) {
+        return SONDE_REFUSED_FAULT;
+    }
     memset(run, 0, sizeof *run);
     status = lay_out(run, station, hosted ? SONDE_HOST_STEPS : SONDE_FRONT_END_STEPS);
     if (status != SONDE_OK) {

@@ -54,8 +54,8 @@ uint32_t sonde_run_progress(const sonde_run *run, const sonde_station *station,
 /* Reads what the front end has sampled, and notices a front end or a host that has gone quiet. */
 void sonde_run_poll(sonde_run *run, sonde_station *station);
 
-/* Sets the current to zero. */
-void sonde_run_stop(sonde_run *run, const sonde_station *station);
+/* Sets the current to zero, and latches any fault that the guard has found. */
+void sonde_run_stop(sonde_run *run, sonde_station *station);
 
 /* In results.c: these fill `records` and store them. */
 void sonde_run_diagnosed(sonde_run *run, sonde_station *station);

@@ -17,6 +17,7 @@ from cellsonde.tables import design
 from cellsonde.tables.layout import pack
 from cellsonde.tables.spectral import spectrum_tables
 from cellsonde.twin import TwinCell, TwinRig
+from cellsonde.twin.rig import PausingCharger
 from tests.profiles import edited
 from tests.signals import agreed, draws
 
@@ -164,3 +165,28 @@ def test_an_upload_with_any_size_changed_is_refused(draw, engine):
     link.call(lib.SONDE_REQUEST_UPLOAD, words(0) + upload.tobytes())
     with pytest.raises(KernelError, match="BAD_TABLE"):
         link.call(lib.SONDE_REQUEST_OPEN, words(lib.SONDE_JOB_SPECTRUM, 2, upload.nbytes))
+
+
+@pytest.mark.parametrize(
+    "mode", [lib.SONDE_RUN_DIAGNOSE | lib.SONDE_RUN_BASELINE, lib.SONDE_RUN_WATCH]
+)
+def test_a_dead_voltage_channel_gives_no_baseline_and_no_stored_fit(mode):
+    class Dead(PausingCharger if mode == lib.SONDE_RUN_WATCH else TwinRig):
+        count = 0
+
+        def step(self, setpoints, hold_us):
+            frames = super().step(setpoints, hold_us)
+            frames[:, 1] = 7000 + (self.count + np.arange(len(frames))) % 2
+            self.count += len(frames)
+            return frames
+
+    device = Device(Link(NativeTransport(TINY.tables)))
+    steps = device.steps(TINY.tables, mode | lib.SONDE_RUN_STORE, Dead(TINY.profile, [TwinCell()]))
+    next(step for step in steps if step.progress["results"])
+    kinds = fields(device.history(), "sonde_record")["kind"].tolist()
+    assert kinds == ([] if mode == lib.SONDE_RUN_WATCH else [lib.SONDE_RECORD_DIAGNOSIS])
+
+
+def test_a_voltage_limit_beyond_the_adc_is_drawn_in():
+    limits = design(edited(front_end={"voltage_range_v": 0.25})).tables.limits
+    assert -limits.voltage_min == limits.voltage_max == pytest.approx(0.95 * limits.clip, abs=2)

@@ -110,9 +110,9 @@ def test_the_hash_follows_what_the_device_does_and_what_its_counts_mean():
 
 
 def test_a_default_model_is_dropped_where_it_was_not_trained():
-    needs = design(edited(cell={"capacity_ah": 3})).needs
+    needs = design(edited(cell={"capacity_ah": 8})).needs
     assert needs.model_trained_on is None
-    assert "cell.capacity_ah is 3.0" in needs.warnings[0]
+    assert "cell.capacity_ah is 8.0" in needs.warnings[0]
 
 
 def test_a_model_file_is_refused_where_it_does_not_apply(tmp_path):

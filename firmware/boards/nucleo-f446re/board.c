@@ -9,9 +9,8 @@
 #define IWDG_LONGEST 0xfffu
 
 #define SCB_VTOR REGISTER(0xe000ed08u)
-#define SCB_SHPR3 REGISTER(0xe000ed20u)
 #define NVIC_IPR(irq) REGISTER(0xe000e400u + (irq) / 4u * 4u)
-#define BELOW_THE_TIMER 0x80u
+#define BELOW_THE_UART 0x80u /* whose short handler must not wait out three conversions */
 #define VECTORS (16u + USART2_IRQ + 1u)
 
 #define SYST_CSR REGISTER(0xe000e010u)
@@ -105,8 +104,7 @@ const sonde_port *board_start(void)
 
     GPIOA_AFRL |= GPIOA_AFRL_AFRL2 | GPIOA_AFRL_AFRL3;
     GPIOA_MODER |= GPIOA_MODER_MODER2 | GPIOA_MODER_MODER3;
-    NVIC_IPR(USART2_IRQ) = BELOW_THE_TIMER << USART2_IRQ % 4u * 8u;
-    SCB_SHPR3 = BELOW_THE_TIMER << 24;
+    NVIC_IPR(TIM2_IRQ) = BELOW_THE_UART << TIM2_IRQ % 4u * 8u;
     USART2_BRR = (CORE_HZ + BAUD / 2) / BAUD;
     USART2_CR1 = USART2_CR1_UE | USART2_CR1_TE | USART2_CR1_RE | USART2_CR1_RXNEIE;
     NVIC_ISER(USART2_IRQ) = 1u << USART2_IRQ % 32u;

@@ -19,6 +19,8 @@ from cellsonde.twin import TwinCell, TwinRig
 from cellsonde.twin.rig import PausingCharger
 
 _SIMULATED_WATCH_S = 200.0
+_LEAST_WATCH_US = 10_000
+_DAC_REACH = 0.85
 
 
 @dataclass(frozen=True)
@@ -70,11 +72,9 @@ def measure(
         rig = None if front_end else _rig(made, twin or TwinCell(), odd_cell, passive)
         was_watching = bool(opened.poll()["doing"])
         if front_end:
-            _check_front_end(opened, made)
+            _check_front_end(opened, made, passive)
         mode = lib.SONDE_RUN_STORE | (lib.SONDE_RUN_BASELINE if baseline else 0)
         warnings = list(made.needs.warnings)
-        if was_watching and not front_end:
-            warnings.append("this has ended the board's passive watch")
         diagnoses: tuple[Diagnosis, ...] = ()
         with _stopping_if_cut_short(opened):
             if passive:
@@ -92,6 +92,10 @@ def measure(
                 cells = entries_of(opened.records(made.tables))
                 diagnoses = diagnoses_of(made, *opened.results(made.tables))
         state = opened.poll()
+    if was_watching and not state["doing"]:
+        warnings.append("this has ended the board's passive watch")
+    if baseline and any(entry.kind != "baseline" for entry in cells):
+        warnings.append("a cell without a sound R keeps its old baseline")
     if state["log_status"]:
         warnings.append(f"the history could not be written: {LOG_PROBLEMS[state['log_status']]}")
     return Measurement(
@@ -131,7 +135,7 @@ def _rig(made: Design, twin: TwinCell, odd_cell: int | None, passive: bool) -> T
     return (PausingCharger if passive else TwinRig)(made.profile, cells)
 
 
-def _check_front_end(device: Device, made: Design) -> None:
+def _check_front_end(device: Device, made: Design, passive: bool) -> None:
     has: Any = device.identity
     tables, bits = made.tables, made.profile.front_end.adc_bits
     if has["front_end_cells"] == 0:
@@ -146,6 +150,17 @@ def _check_front_end(device: Device, made: Design) -> None:
     if min(tables.sample_us, tables.load_step_us, tables.rest_step_us) < has["least_hold_us"]:
         raise InputError(
             f"the front end of {device.board} needs steps of at least {has['least_hold_us']} us"
+        )
+    if passive and tables.rest_step_us < _LEAST_WATCH_US:
+        raise InputError(
+            "a watch needs ici.rest_step_s of at least 0.01, to sample through an erase"
+        )
+    if (
+        not passive
+        and made.needs.peak_current_a > _DAC_REACH * made.profile.front_end.current_range_a
+    ):
+        raise InputError(
+            "the peak current must be within 85 % of front_end.current_range_a, for the DAC"
         )
 
 

@@ -81,13 +81,17 @@ def build(board: str, out: StrPath = ".", *, profile: ProfileSource | None = Non
     )
 
 
-def _find_port(board: Board, probe: str | None) -> str | None:
+def _locate(board: Board, device: str | None, probe: str | None) -> tuple[str | None, str | None]:
+    """Completes the serial port and the probe's serial number, so that both are one board's."""
     ports = [port for port in list_ports.comports() if port.vid == board.usb_vendor]
-    names = [port.device for port in ports if probe in (None, port.serial_number)]
-    if len(names) > 1:
+    ports = [port for port in ports if probe in (None, port.serial_number)]
+    named = [port for port in ports if device and Path(port.device) == Path(device).resolve()]
+    if len(ports := named or ports) > 1:
         found = ", ".join(f"{port.serial_number} ({port.device})" for port in ports)
         raise InputError(f"several boards are attached; choose one with --probe: {found}")
-    return names[0] if names else None
+    if ports and (named or not device):
+        return ports[0].device, ports[0].serial_number
+    return device, probe
 
 
 def _program(openocd: str, board: Board, image: Path, probe: str | None) -> None:
@@ -125,10 +129,10 @@ def flash(
     `device` is the board's serial port and `probe` its serial number; a lone board needs neither.
     """
     target, openocd = board_named(board), find_tool("openocd")
+    device, probe = _locate(target, device, probe)
     if probe and not probe.isalnum():
         raise InputError(f"a probe's serial number has only letters and digits, not {probe!r}")
     made = design(profile or target.preset)
-    device = device or _find_port(target, probe)
     if device:
         SerialTransport(device).close()  # a busy port fails now, and not after the flashing
     _program(openocd, target, build_image(target, made), probe)

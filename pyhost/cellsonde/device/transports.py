@@ -7,6 +7,7 @@ import os
 import select
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
@@ -24,6 +25,7 @@ QEMU = "qemu-system-arm"
 _BAUD = 115200
 _NATIVE_ARENA_BYTES = 1 << 25
 _READ_BYTES = 1 << 14
+_GATHER_S = 5e-4  # QEMU writes a byte at a time, and waking for each would slow it
 _FLASH_BYTES = 4 * lib.SONDE_NATIVE_PAGES * lib.SONDE_NATIVE_PAGE_WORDS
 
 
@@ -129,6 +131,7 @@ class QemuTransport:
     def read(self, timeout_s: float) -> bytes:
         if not select.select([self._output], [], [], timeout_s)[0]:
             return b""
+        time.sleep(_GATHER_S)
         if data := os.read(self._output.fileno(), _READ_BYTES):
             return data
         raise self._stopped()

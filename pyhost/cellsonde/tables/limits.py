@@ -16,10 +16,12 @@ def _capacity(profile: Profile) -> float:
 
 def limit_tables(profile: Profile) -> LimitTables:
     limits, adc = profile.limits, profile.front_end
+    # An amplifier saturates short of the ADC's ends, so a limit beyond that would never trip.
+    reach = adc.full_scale * 19 // 20
     return LimitTables(
         charge_swing=round(min(_capacity(profile) * limits.charge_swing_percent / 100, 2**61)),
-        voltage_min=adc.voltage_counts(limits.voltage_min_v),
-        voltage_max=adc.voltage_counts(limits.voltage_max_v),
+        voltage_min=max(adc.voltage_counts(limits.voltage_min_v), -reach),
+        voltage_max=min(adc.voltage_counts(limits.voltage_max_v), reach),
         current_max=adc.current_counts(limits.current_a),
         following=adc.current_counts(limits.following_a),
         stuck_current=adc.current_counts(profile.multisine.rms_a / 2),
