@@ -10,6 +10,7 @@ SOURCES = [Path("c_kernels/src"), *INCLUDE[1:]]
 HEADERS = ["sonde/base.h", "sonde/real.h", "sonde/transform.h", "sonde/spectrum.h", "sonde/ici.h"]
 HEADERS += [
     "sonde/svr.h",
+    "sonde/pulse.h",
     "guard.h",
     "charge.h",
     "diagnosis.h",

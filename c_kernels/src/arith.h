@@ -26,10 +26,19 @@
 /* A hot loop gets a function of its own, and with it all the registers. */
 #if defined(__GNUC__)
 #define SONDE_INLINE static inline __attribute__((always_inline))
-#define SONDE_APART static __attribute__((noinline, unused))
 #else
 #define SONDE_INLINE static inline
+#endif
+#if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__)
+#define SONDE_APART static __attribute__((noinline, unused))
+#else
 #define SONDE_APART static
+#endif
+/* Inlined for speed, and kept in one copy in a build for size. */
+#if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__)
+#define SONDE_SHARED static __attribute__((noinline, unused))
+#else
+#define SONDE_SHARED SONDE_INLINE
 #endif
 
 /* A build for size leaves out the paths that only save time. The bits are the same. */

@@ -90,7 +90,7 @@ SONDE_APART void fold(int32_t *folded, const int32_t *after, uint32_t channels)
     }
 }
 
-SONDE_INLINE int32_t block_sum(const int32_t *folded, const int32_t *taps)
+SONDE_SHARED int32_t block_sum(const int32_t *folded, const int32_t *taps)
 {
     return (int32_t)(dot_taps(1 << (DROP - 1), folded, taps) >> DROP);
 }

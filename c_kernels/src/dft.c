@@ -59,7 +59,8 @@ void sonde_dft_add(const sonde_transform *transform, const int32_t *frames, uint
     uint32_t n = transform->position, end = n + count;
     while (n < end) {
         const uint16_t *order = dft->order + (n >> packed);
-        uint32_t pairs = packed && n % 2 == 0 ? (end - n) / 2 : 0, taken = pairs ? 2 * pairs : 1;
+        uint32_t pairs = SONDE_FAST && packed && n % 2 == 0 ? (end - n) / 2 : 0,
+                 taken = pairs ? 2 * pairs : 1;
         sonde_phasor *x = transform->memory;
         for (uint32_t channel = 0; channel < channels; channel++, x += points) {
             if (pairs) {

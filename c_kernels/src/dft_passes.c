@@ -97,7 +97,7 @@ SONDE_APART void halves5(int32_t *x, uint32_t span)
     x[4 * span] = mac_high(mac_high(add(near, far), near, -ONE_LESS_SIN_72), far, -ONE_LESS_SIN_36);
 }
 
-SONDE_INLINE void radix5(sonde_phasor *x, uint32_t span)
+SONDE_SHARED void radix5(sonde_phasor *x, uint32_t span)
 {
     halves5((int32_t *)x, 2 * span);
     halves5((int32_t *)x + 1, 2 * span);

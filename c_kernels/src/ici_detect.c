@@ -18,8 +18,7 @@ sonde_status sonde_ici_init(sonde_ici *ici, const sonde_ici_tables *tables, uint
     }
     if (!tables->roots || tables->window_start_us >= tables->window_end_us ||
         tables->window_end_us > SONDE_ICI_MAX_US || tables->average_us > SONDE_ICI_MAX_US ||
-        (uint32_t)tables->rest_current > SONDE_SAMPLE_MAX ||
-        (uint32_t)tables->clip - 1 >= SONDE_SAMPLE_MAX) {
+        !thresholds_valid(tables->rest_current, tables->clip)) {
         return SONDE_BAD_TABLE;
     }
     memset(ici, 0, offsetof(sonde_ici, cell) + cells * sizeof(sonde_ici_cell));
@@ -153,7 +152,8 @@ SONDE_APART int32_t take_roots(const sonde_ici *ici, const uint32_t *times_us, u
             int32_t root = ((fine_root(roots, elapsed_us << up) >> down) + 1) >> 1;
             *x++ = root;
             total += root;
-        } while (x < end && (elapsed_us = *++times_us - start_us) <= UINT32_MAX >> up);
+        } while (SONDE_FAST && x < end &&
+                 (elapsed_us = *++times_us - start_us) <= UINT32_MAX >> up);
     }
     return total;
 }
@@ -174,6 +174,7 @@ SONDE_APART void add_points(sonde_ici *ici, const uint32_t *times_us, const int3
     sonde_ici_rest *rest = &ici->rest;
     uint32_t channels = ici->cells + 1;
     int32_t x[RUN], y[RUN];
+    count = SONDE_FAST ? count : 1;
     rest->x += take_roots(ici, times_us, count, x);
     rest->xx = sonde_dot(rest->xx, x, x, count);
     rest->current_sum += gather(y, frames, count, channels);
@@ -193,7 +194,7 @@ static sonde_status end_rest(sonde_ici *ici)
     return SONDE_READY;
 }
 
-static sonde_status add_frame(sonde_ici *ici, const uint32_t *time_us, const int32_t *frame)
+SONDE_SHARED sonde_status add_frame(sonde_ici *ici, const uint32_t *time_us, const int32_t *frame)
 {
     const sonde_ici_tables *tables = ici->tables;
     sonde_ici_rest *rest = &ici->rest;

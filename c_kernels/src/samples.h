@@ -20,6 +20,11 @@ SONDE_INLINE int32_t size_of(int32_t sample)
     return sample < 0 ? -sample : sample;
 }
 
+static inline bool thresholds_valid(int32_t rest_current, int32_t clip)
+{
+    return (uint32_t)rest_current <= SONDE_SAMPLE_MAX && (uint32_t)clip - 1 < SONDE_SAMPLE_MAX;
+}
+
 /* `clipped` has a bit for each channel. A cell's result rests on its voltage and the current. */
 static inline uint32_t clip_flag(uint32_t clipped, uint32_t cell)
 {

@@ -43,7 +43,7 @@ static real cotangent(real angle)
     return sonde_real_div(tail, angle);
 }
 
-static real per_sample(const sonde_spectrum *spectrum, real value)
+SONDE_INLINE real per_sample(const sonde_spectrum *spectrum, real value)
 {
     return sonde_real_per(value, (int32_t)spectrum->tables->transform->period);
 }

@@ -76,7 +76,7 @@ SONDE_APART uint32_t place(const sonde_svr_tables *tables, const sonde_real *fea
 }
 
 /* sum + point . the term's vector */
-SONDE_INLINE int32_t add_dot(int32_t sum, const uint32_t *point, const sonde_phasor *term,
+SONDE_SHARED int32_t add_dot(int32_t sum, const uint32_t *point, const sonde_phasor *term,
                              uint32_t length)
 {
     for (uint32_t group = 0; group < length / GROUP_WORDS; group++) {

@@ -41,6 +41,8 @@ static uint32_t open_job(sonde_job *job, uint8_t *arena, size_t arena_bytes,
                                      arena + used, left);
     } else if (open.kind == SONDE_JOB_ICI) {
         status = sonde_ici_init(&job->state.ici, &job->tables.ici, open.channels - 1);
+    } else if (open.kind == SONDE_JOB_PULSE) {
+        status = sonde_pulse_init(&job->state.pulse, &job->tables.pulse, open.channels - 1);
     } else if (job->tables.svr.features == 0 || job->tables.svr.features > SONDE_SVR_MAX_FEATURES) {
         status = SONDE_BAD_TABLE;
     }
@@ -53,8 +55,9 @@ static uint32_t open_job(sonde_job *job, uint8_t *arena, size_t arena_bytes,
 
 static uint32_t row_words(const sonde_job *job)
 {
-    return job->kind == SONDE_JOB_SVR ? 2 * job->tables.svr.features
-                                      : job->channels + (job->kind == SONDE_JOB_ICI);
+    return job->kind == SONDE_JOB_SVR
+               ? 2 * job->tables.svr.features
+               : job->channels + (job->kind == SONDE_JOB_ICI || job->kind == SONDE_JOB_PULSE);
 }
 
 static sonde_status feed_row(sonde_job *job, const uint32_t *row)
@@ -69,6 +72,9 @@ static sonde_status feed_row(sonde_job *job, const uint32_t *row)
     case SONDE_JOB_ICI:
         job->time_us += row[0];
         return sonde_ici_add(&job->state.ici, &job->time_us, frame + 1, 1, NULL);
+    case SONDE_JOB_PULSE:
+        job->time_us += row[0];
+        return sonde_pulse_add(&job->state.pulse, &job->time_us, frame + 1, 1, NULL);
     default:
         memcpy(features, row, 4 * row_words(job));
         return sonde_svr_predict(&job->tables.svr, features, &job->state.estimate);
@@ -106,6 +112,7 @@ static uint32_t read_result(const sonde_job *job, const sonde_message *request,
         sonde_phasor line;
         sonde_levels levels;
         sonde_interruption interruption;
+        sonde_pulse_result pulse;
     } result;
     sonde_status status = SONDE_OK;
     if (job->kind == SONDE_JOB_TRANSFORM) {
@@ -120,6 +127,9 @@ static uint32_t read_result(const sonde_job *job, const sonde_message *request,
     } else if (job->kind == SONDE_JOB_ICI) {
         status = sonde_ici_result(&job->state.ici, slice.channel, &result.interruption);
         sonde_message_put(reply, &result, sizeof result.interruption);
+    } else if (job->kind == SONDE_JOB_PULSE) {
+        status = sonde_pulse_read(&job->state.pulse, slice.channel, &result.pulse);
+        sonde_message_put(reply, &result, sizeof result.pulse);
     } else {
         sonde_message_put(reply, &job->state.estimate, sizeof job->state.estimate);
     }

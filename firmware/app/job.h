@@ -15,6 +15,7 @@ typedef struct {
         sonde_transform transform;
         sonde_spectrum spectrum;
         sonde_ici ici;
+        sonde_pulse pulse;
         sonde_estimate estimate;
     } state;
 } sonde_job;

@@ -117,7 +117,8 @@ typedef enum {
     SONDE_JOB_TRANSFORM = 1, /* row: a frame. Result: sonde_phasor[] */
     SONDE_JOB_SPECTRUM = 2,  /* row: a frame. Result: sonde_levels, and the lines */
     SONDE_JOB_ICI = 3,       /* row: delta_us, then a frame. Result: sonde_interruption */
-    SONDE_JOB_SVR = 4        /* row: the features. Result: sonde_estimate */
+    SONDE_JOB_SVR = 4,       /* row: the features. Result: sonde_estimate */
+    SONDE_JOB_PULSE = 5      /* row: as for ICI. Result: sonde_pulse_result */
 } sonde_job_kind;
 
 typedef struct {

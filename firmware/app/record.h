@@ -20,9 +20,9 @@ typedef struct {
     uint8_t trained_on; /* a sonde_training */
     uint32_t time_s;    /* since 1970, by the host's clock at the start of the run */
     uint32_t profile_hash;
-    uint32_t faults;
     uint32_t flags;
-    uint32_t soc_basis; /* a sonde_charge_basis */
+    uint16_t faults;
+    uint16_t soc_basis; /* a sonde_charge_basis */
     int32_t temperature_mc;
     sonde_real soc_ppm;
     sonde_real voltage_v; /* at rest before a diagnosis; under load before a passive result */
@@ -35,7 +35,7 @@ typedef struct {
     sonde_real even_rms_v;
     sonde_real sinad_db;
     sonde_real soh_percent;
-    uint32_t spare; /* 0 */
+    sonde_real z_im_ohm; /* at the lowest line */
 } sonde_record;
 
 #endif

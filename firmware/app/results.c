@@ -22,10 +22,11 @@ static sonde_record blank_record(const sonde_run *run, const sonde_station *stat
                            .odd_rms_v = ABSENT,
                            .even_rms_v = ABSENT,
                            .sinad_db = ABSENT,
-                           .soh_percent = ABSENT};
+                           .soh_percent = ABSENT,
+                           .z_im_ohm = ABSENT};
     if (cell) {
         record.soc_ppm = sonde_charge_ppm(&station->counter, station->profile->charge, cell - 1);
-        record.soc_basis = station->counter.basis;
+        record.soc_basis = (uint16_t)station->counter.basis;
     }
     return record;
 }
@@ -78,6 +79,10 @@ void sonde_run_diagnosed(sonde_run *run, sonde_station *station)
         record->even_rms_v = sonde_real_mul(report.levels.even_rms, profile->volt);
         record->sinad_db = report.levels.sinad_db;
         record->soh_percent = report.soh.value;
+        sonde_line lowest;
+        if (sonde_spectrum_line(&run->diagnosis.spectrum, cell, 0, &lowest) == SONDE_OK) {
+            record->z_im_ohm = sonde_real_mul(lowest.z_im, profile->ohm);
+        }
         record->trained_on = (uint8_t)profile->trained_on;
         if (has_sound_r(&report.interruption) && run->start.mode & SONDE_RUN_STORE &&
             (run->start.mode & SONDE_RUN_BASELINE ||
@@ -109,6 +114,6 @@ void sonde_run_interrupted(sonde_run *run, sonde_station *station, int32_t tempe
 void sonde_run_faulted(sonde_run *run, sonde_station *station)
 {
     sonde_record record = blank_record(run, station, SONDE_RECORD_FAULT, station->fault_cell);
-    record.faults = station->faults;
+    record.faults = (uint16_t)station->faults;
     store(run, station, &record);
 }

@@ -103,6 +103,9 @@ bool sonde_unpack(sonde_unpacked *tables, uint32_t kind, const void *upload, siz
         SCALARS(&in, &tables->ici, clip);
         ARRAY(&in, tables->ici.roots, SONDE_ICI_ROOTS);
         break;
+    case SONDE_JOB_PULSE:
+        SCALARS(&in, &tables->pulse, clip);
+        break;
     case SONDE_JOB_SVR:
         unpack_svr(&in, &tables->svr);
         break;

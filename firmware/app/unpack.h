@@ -9,6 +9,7 @@
 #include <stdbool.h>
 
 #include "sonde/ici.h"
+#include "sonde/pulse.h"
 #include "sonde/spectrum.h"
 #include "sonde/svr.h"
 
@@ -18,6 +19,7 @@ typedef struct {
     sonde_bank_tables bank;
     sonde_dft_tables dft;
     sonde_ici_tables ici;
+    sonde_pulse_tables pulse;
     sonde_svr_tables svr;
 } sonde_unpacked;
 

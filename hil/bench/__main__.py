@@ -87,6 +87,8 @@ def main() -> None:
     table("All kernels", "Build|Bytes of code", code.items())
     rates = host.samples_per_s()
     table("On this host (timed)", "Replay|Samples a second", rates.items())
+    files = map(host.file_cost, (2_500_000, 5_000_000, 10_000_000))
+    table("`cellsonde ici` on a CSV file (timed)", "Rows|Seconds|Peak MB", files)
 
     growth = [asdict(point) for pair in points for point in pair]
     content = {

@@ -1,9 +1,14 @@
 """How fast the host replays a record. These are timings, so they vary with the machine."""
 
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 import cellsonde
 from cellsonde import kernels
@@ -12,6 +17,12 @@ from cellsonde.tables.ici import ici_tables
 from hil.bench.works import require
 
 _CYCLE = 6010  # at 10 Hz: ten minutes of load, then a second of rest
+# A child's ru_maxrss starts at its parent's, so it reports its own peak.
+_WITH_PEAK = """
+import atexit, runpy
+atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
+runpy.run_module("cellsonde", run_name="__main__")
+"""
 
 
 def ici_record(samples: int) -> cellsonde.Record:
@@ -44,3 +55,21 @@ def samples_per_s(samples: int = 1664 * _CYCLE) -> dict[str, int]:
         "cellsonde.ici on arrays": lambda: len(cellsonde.ici(record, (0.2, 1)).interruptions),
     }
     return {name: round(samples / best_s(call, rests)) for name, call in calls.items()}
+
+
+def file_cost(samples: int) -> tuple[int, str, int]:
+    """Rows, seconds and peak MB of `cellsonde ici` on a CSV file, start-up included."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, record = Path(folder, "long.csv"), ici_record(samples)
+        table = pl.DataFrame(
+            {"t_s": record.time_s, "i_A": record.current_a, "v_V": record.voltage_v}
+        )
+        table.write_csv(path, float_precision=6)
+        del record, table
+        command = [sys.executable, "-c", _WITH_PEAK, "ici", path, "--window", "0.2", "1"]
+        start = time.perf_counter()
+        lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        seconds = time.perf_counter() - start
+    *_, summary, peak_kib = lines.splitlines()
+    require(summary.startswith(f"{samples // _CYCLE} interruptions"), "the replay lost a rest")
+    return samples, f"{seconds:.1f}", int(peak_kib) * 1024 // 10**6

@@ -12,12 +12,15 @@ if TYPE_CHECKING:
     from cellsonde.analysis.measurement import Measurement, Stopped, measure, stop
     from cellsonde.analysis.multisine import spectrum
     from cellsonde.analysis.proof import Verification, verify
-    from cellsonde.analysis.results import FLAG_REASONS, Interruption, Line, Spectrum
+    from cellsonde.analysis.pulses import Pulse, PulseResult, pulse
+    from cellsonde.analysis.reproducibility import Gauge, gauge
+    from cellsonde.analysis.results import FLAG_REASONS, Interruption, Line, Spectrum, Uncertainty
     from cellsonde.device.flashing import Flashed, Image, build, flash
     from cellsonde.profile import init
     from cellsonde.records import Record, read_record
     from cellsonde.report.page import demo
     from cellsonde.report.plots import plot
+    from cellsonde.report.sheets import convert
     from cellsonde.tables import Needs, write_tables
     from cellsonde.twin import TwinCell
 
@@ -29,6 +32,7 @@ __all__ = [
     "Entry",
     "FaultError",
     "Flashed",
+    "Gauge",
     "History",
     "IciResult",
     "Image",
@@ -37,19 +41,25 @@ __all__ = [
     "Line",
     "Measurement",
     "Needs",
+    "Pulse",
+    "PulseResult",
     "Record",
     "Spectrum",
     "Stopped",
     "TwinCell",
+    "Uncertainty",
     "Verification",
     "build",
+    "convert",
     "demo",
     "flash",
+    "gauge",
     "history",
     "ici",
     "init",
     "measure",
     "plot",
+    "pulse",
     "read_record",
     "spectrum",
     "stop",
@@ -67,12 +77,15 @@ _MODULES = {
     "analysis.measurement": "Measurement Stopped measure stop",
     "analysis.multisine": "spectrum",
     "analysis.proof": "Verification verify",
-    "analysis.results": "FLAG_REASONS Interruption Line Spectrum",
+    "analysis.pulses": "Pulse PulseResult pulse",
+    "analysis.reproducibility": "Gauge gauge",
+    "analysis.results": "FLAG_REASONS Interruption Line Spectrum Uncertainty",
     "device.flashing": "Flashed Image build flash",
     "profile": "init",
     "records": "Record read_record",
     "report.page": "demo",
     "report.plots": "plot",
+    "report.sheets": "convert",
     "tables": "Needs write_tables",
     "twin": "TwinCell",
 }

@@ -1,31 +1,39 @@
 """The one place that turns a user's file into text."""
 
 import codecs
+import io
 from pathlib import Path
 
 from cellsonde._errors import InputError
 
 
-def read_text(path: Path) -> str:
+def open_text(path: Path) -> io.TextIOWrapper:
     """Decodes UTF-8 or UTF-16, and Windows-1252 if it is neither. Line ends become newlines."""
     try:
-        data = path.read_bytes()
+        file = io.BufferedReader(io.FileIO(path), 1 << 20)
+        head = file.peek()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    text = _decode(data)
-    if "\0" in text[:4096]:
+    encoding = _encoding(head)
+    if "\0" in head[:4096].decode(encoding, errors="replace"):
+        file.close()
         raise InputError(f"{path}: this is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return io.TextIOWrapper(file, encoding, errors="replace")
 
 
-def _decode(data: bytes) -> str:
-    head = data[:4096]
+def read_text(path: Path) -> str:
+    with open_text(path) as file:
+        return file.read()
+
+
+def _encoding(head: bytes) -> str:
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    for high_bytes, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        return "utf-16"
+    for high_bytes, encoding in ((head[1:4096:2], "utf-16-le"), (head[:4096:2], "utf-16-be")):
         if high_bytes.count(0) > 0.9 * len(high_bytes):
-            return data.decode(encoding, errors="replace")
+            return encoding
     try:
-        return data.decode("utf-8-sig")
+        codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return "cp1252"
+    return "utf-8-sig"

@@ -1,7 +1,10 @@
 import numpy as np
+import polars as pl
 import pytest
 
+import cellsonde
 from cellsonde import InputError, Record, read_record
+from cellsonde.records import sources
 
 PLAIN = "t_s,i_A,v_V\n0,-0.5,3.7\n1.5,0,3.75\n"
 
@@ -57,15 +60,94 @@ def test_options_settle_what_the_file_leaves_open(read):
         ("t_s,i_A,i_mA,v_V\n0,0,0,0\n", "2 columns could be the current"),
         (PLAIN + "\n2,oops,3\n", "line 5: the current is 'oops'"),
         (PLAIN + "2,,3\n3,0,3\n", "line 4: the current is missing"),
-        (PLAIN + "2,0,nan\n", "line 4: voltage is nan"),
+        (PLAIN + "2,0,nan\n", "line 4: the voltage is 'nan'"),
         (PLAIN + "2,0,3,7\n", "line 4: more values"),
-        (PLAIN + "1,0,3\n", "line 4: time runs backwards"),
         ("t_s;i_A;v_V\n1,000;0;3.7\n", "line 2: the time is '1,000'"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_line(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+TIMES = {
+    "duration": ("Time", ["23:59:59", "24:00:00.5"]),
+    "days": ("TestTime", ["0d 23:59:59.0", "1d 00:00:00.5"]),
+    "iso": ("Time", ["2024-02-29 23:59:59", "2024-03-01T00:00:00.5"]),
+    "day first": ("Time", ["31.12.2023 23:59:59", "01.01.2024 00:00:00.5"]),
+    "noon": ("Time", ["1/2/2024 12:59:59 PM", "1/2/2024 1:00:00.5 PM"]),
+}
+
+
+@pytest.mark.parametrize(("title", "times"), TIMES.values(), ids=TIMES)
+def test_time_in_any_form(read, title, times):
+    record = read(f"{title},i_A,v_V\n{times[0]},-0.5,3.7\n{times[1]},0,3.75\n")
+    assert np.diff(record.time_s) == pytest.approx([1.5])
+
+
+def test_a_date_of_either_order_asks_for_the_flag(read):
+    text = "Time,i_A,v_V\n01/02/2024 10:00:00,0,3\n02/02/2024 10:00:00,0,3\n"
+    with pytest.raises(InputError, match=r"line 3: .*--unit time=dmy"):
+        read(text)
+    assert read(text, units={"time": "dmy"}).time_s[1] == 86400
+
+
+def test_the_wall_clock_settles_a_missing_unit(read):
+    rows = "".join(f"{n / 2},2024-01-20 {n // 2:02}:{n % 2 * 30:02}:00,0,3\n" for n in range(5))
+    assert read("Test Time,Date Time,i_A,v_V\n" + rows).time_s[-1] == 7200
+
+
+def test_unsigned_current_takes_its_sign_from_the_state(read):
+    text = "Step Time (s),Total Time (s),Current (A),Voltage (V),Status\n"
+    assert_plain(read(text + "5,0,0.5,3.7,CC_DChg\n0,1.5,0,3.75,Rest\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (PLAIN.replace("1.5,", "Step 2,,\n1.5,"), "the first is line 3"),
+        (PLAIN + "2,0", "line 4: this last line is cut"),
+    ],
+)
+def test_a_row_that_is_left_out_is_reported(read, text, warning):
+    record = read(text)
+    assert_plain(record)
+    assert warning in record.warnings[0]
+
+
+def test_repeated_time_is_kept_and_backward_time_is_reported(read):
+    assert len(read(PLAIN + "1.5,0,3\n").time_s) == 3
+    record = read(PLAIN + "".join(f"0.{n:02},0,3\n" for n in range(50)))
+    assert "line 4: time runs backwards" in record.warnings[0]
+    with pytest.raises(InputError, match="line 4: time runs backwards"):
+        cellsonde.ici(record, (0.2, 1))
+
+
+def test_workbooks_and_parquet(tmp_path):
+    table = pl.read_csv(PLAIN.encode())
+    table.write_excel(tmp_path / "log.xlsx")
+    table.write_parquet(tmp_path / "log.parquet")
+    assert_plain(read_record(tmp_path / "log.xlsx"))
+    assert_plain(read_record(tmp_path / "log.parquet"))
+
+
+def test_a_file_past_the_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr(sources, "MAX_ROWS", 10)
+    with pytest.raises(InputError, match="rows"):
+        read(PLAIN + "2,0,3\n" * 12)
+
+
+def test_the_exports_convert_to_their_known_values(cli, data, tmp_path):
+    expected = pl.read_csv(data / "exports/expected.csv").rows()
+    assert len(expected) == 12
+    for name, rows, *values in expected:
+        status, out, _ = cli("convert", data / "exports" / name)
+        assert (status, out[:37]) == (0, "Test Time / s,Voltage / V,Current / A"), name
+        (tmp_path / "bdf.csv").write_text(out)
+        record = read_record(tmp_path / "bdf.csv")
+        ends = [f(own) for own in (record.current_a, record.voltage_v) for f in (min, max)]
+        assert len(record.time_s) == rows, name
+        assert [np.ptp(record.time_s), *ends] == pytest.approx(values, rel=1e-6), name
 
 
 def test_bad_arrays_are_refused():

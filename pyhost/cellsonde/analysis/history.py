@@ -1,11 +1,13 @@
 """A device's stored results."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
 from cellsonde._abi import bit_names, enum_names, fields, flag_names, lib, to_float
 from cellsonde._types import Progress, Words, no_progress
+from cellsonde.analysis.contact import is_contact_fault
 from cellsonde.device import open_device
 from cellsonde.device.connect import native_flash
 
@@ -19,7 +21,7 @@ _MEASURED = (
     "k_ohm_per_sqrt_s",
     "k_err_ohm_per_sqrt_s",
 )
-_MEASURED_TOO = ("odd_rms_v", "even_rms_v", "sinad_db", "soh_percent")
+_MEASURED_TOO = ("odd_rms_v", "even_rms_v", "sinad_db", "soh_percent", "z_im_ohm")
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Entry:
     odd_rms_v: float | None
     even_rms_v: float | None
     sinad_db: float | None
+    z_im_ohm: float | None
     soc_percent: float | None
     soc_rested: bool
     temperature_c: float | None
@@ -48,6 +51,7 @@ class Entry:
     flags: tuple[str, ...]
     faults: tuple[str, ...]
     profile_hash: str
+    contact_fault: bool
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,7 @@ def _entry(record: Any) -> Entry:
         flags=flag_names(record["flags"]),
         faults=bit_names("sonde_fault", record["faults"]),
         profile_hash=f"{record['profile_hash']:08x}",
+        contact_fault=False,
         **{name: to_float(record[name]) for name in _MEASURED + _MEASURED_TOO},
     )
 
@@ -79,8 +84,32 @@ def entries_of(records: Words) -> tuple[Entry, ...]:
     return tuple(map(_entry, fields(records, "sonde_record")))
 
 
+def against_baselines(entries: Sequence[Entry], stored: Sequence[Entry]) -> tuple[Entry, ...]:
+    """Marks each diagnosis that shows a contact fault beside the baseline that it followed."""
+    marked, baselines = [], [entry for entry in stored if entry.kind == "baseline"]
+    for entry in entries:
+        key = entry.simulated, entry.cell, entry.profile_hash
+        own = [
+            b
+            for b in baselines
+            if (b.simulated, b.cell, b.profile_hash) == key
+            and (b.number or 0) < (entry.number or 0)
+        ]
+        new = max(own, key=lambda baseline: baseline.number or 0, default=None)
+        fault = (
+            new is not None
+            and entry.kind == "diagnosis"
+            and is_contact_fault(new, entry, (new.z_im_ohm, entry.z_im_ohm))
+        )
+        marked.append(replace(entry, contact_fault=fault))
+    return tuple(marked)
+
+
 def history(device: str = "native", *, progress: Progress = no_progress) -> History:
     """Every record in the device's flash, the oldest first."""
     with open_device(device, None, progress, native_flash()) as (opened, _):
         entries = entries_of(opened.history())
-    return History(device, tuple(sorted(entries, key=lambda entry: entry.number or 0)))
+    return History(
+        device,
+        tuple(sorted(against_baselines(entries, entries), key=lambda entry: entry.number or 0)),
+    )

@@ -10,8 +10,13 @@ import numpy as np
 from cellsonde._abi import fields, lib
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Ints, Progress, no_progress
+from cellsonde.analysis import contact
+from cellsonde.analysis.cycling import in_cycles
 from cellsonde.analysis.replay import CLIP, Kernels, device_times_us, digitise, kernels_on
 from cellsonde.analysis.results import Interruption, interruption_of, reasons
+from cellsonde.analysis.uncertainty import with_fit_budget
+from cellsonde.profile import ProfileSource, load_profile
+from cellsonde.profile.schema import Accuracy
 from cellsonde.records import Record, RecordSource, as_record
 from cellsonde.tables.ici import ici_tables
 
@@ -41,6 +46,8 @@ def ici(
     *,
     average_s: float = 10.0,
     rest_current_a: float | None = None,
+    radius_m: float | None = None,
+    profile: ProfileSource | None = None,
     device: str = "native",
     progress: Progress = no_progress,
 ) -> IciResult:
@@ -48,6 +55,8 @@ def ici(
 
     `window_s` is the part of each rest to fit, and the load's current is its mean over its last
     `average_s`. Current up to `rest_current_a` counts as rest; by default that follows the load.
+    `radius_m` of the particles gives the diffusion coefficient, and `profile` the systematic
+    uncertainty. Several records are consecutive cycles of one cell.
     """
     start_s, end_s = window_s
     if not (0 <= start_s <= end_s - 2e-6 and end_s <= _LONGEST_S):
@@ -58,14 +67,24 @@ def ici(
         raise InputError(f"the averaging time must lie from 0 to {_LONGEST_S} s, not {average_s}")
     if rest_current_a is not None and not rest_current_a >= 0:
         raise InputError(f"the rest current is a magnitude, and cannot be {rest_current_a}")
+    if radius_m is not None and not 0 < radius_m < 1e-2:
+        raise InputError(f"the radius is in metres, such as 5e-6, and cannot be {radius_m}")
+    accuracy = load_profile(profile).accuracy if profile else None
     sources = [records] if isinstance(records, Record | str | PathLike) else records
     fits: list[Interruption] = []
     warnings: list[str] = []
     with kernels_on(device, progress) as kernels:
         for record in map(as_record, sources):
-            found = _replay(kernels, record, window_s, average_s, rest_current_a)
+            own = _replay(kernels, record, window_s, average_s, rest_current_a, accuracy)
+            last_cycle = max((fit.cycle for fit in fits if fit.cycle is not None), default=None)
+            found = in_cycles(record, own, last_cycle, radius_m)
             fits += found
             warnings += record.warnings
+            warnings += [
+                f"{fit.file} at {fit.time_s:.0f} s: {contact.WARNING}"
+                for fit in found
+                if fit.contact_fault
+            ]
             if not found:
                 warnings.append(
                     f"{record.name}: no load is followed by a rest (see --rest-current)"
@@ -92,7 +111,8 @@ def _replay(
     window_s: Sequence[float],
     average_s: float,
     rest_a: float | None,
-) -> list[Interruption]:
+    accuracy: Accuracy | None,
+) -> dict[int, Interruption]:
     frames, scale = digitise(record.current_a, record.voltage_v)
 
     def fit(samples: Ints | slice, rest: int) -> dict[int, Interruption]:
@@ -100,13 +120,18 @@ def _replay(
         words = kernels.ici(tables, device_times_us(times_s), frames[samples])
         fits = fields(words, "sonde_interruption")[:, 0]
         firsts = fits["frame"] if isinstance(samples, slice) else samples[fits["frame"]]
-        return {
-            int(first): interruption_of(own, scale, float(record.time_s[first]), record.name)
-            for first, own in zip(firsts, fits, strict=True)
-        }
+        results = {}
+        for first, own in zip(firsts.tolist(), fits, strict=True):
+            start_s = float(record.time_s[first])
+            end = np.searchsorted(record.time_s, start_s + (int(own["last_us"]) + 0.99) / 1e6)
+            elapsed_s = record.time_s[max(end - int(own["points"]), first) : end] - start_s
+            results[first] = with_fit_budget(
+                interruption_of(own, scale, start_s, record.name), elapsed_s, accuracy
+            )
+        return results
 
     if rest_a is not None:
-        return list(fit(slice(None), round(min(rest_a / scale.ampere, CLIP))).values())
+        return fit(slice(None), round(min(rest_a / scale.ampere, CLIP)))
     rests = [round(share * CLIP) for share in _REST_SHARES]
     found = fit(slice(None), rests[0])
     for coarser, rest in itertools.pairwise(rests):
@@ -114,7 +139,7 @@ def _replay(
         if len(edges):
             finer = fit(samples, rest)
             found |= {edge: finer[edge] for edge in edges.tolist() if edge in finer}
-    return [found[first] for first in sorted(found)]
+    return dict(sorted(found.items()))
 
 
 def _small_loads(

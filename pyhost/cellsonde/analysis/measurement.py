@@ -8,8 +8,9 @@ from typing import Any
 from cellsonde._abi import bit_names, lib
 from cellsonde._errors import DeviceError, InputError
 from cellsonde._types import Progress, no_progress
+from cellsonde.analysis import contact
 from cellsonde.analysis.diagnosis import Diagnosis, diagnoses_of
-from cellsonde.analysis.history import Entry, entries_of
+from cellsonde.analysis.history import Entry, against_baselines, entries_of
 from cellsonde.device import Device, open_device
 from cellsonde.device.connect import native_flash
 from cellsonde.device.session import LOG_PROBLEMS
@@ -91,11 +92,14 @@ def measure(
                 )
                 cells = entries_of(opened.records(made.tables))
                 diagnoses = diagnoses_of(made, *opened.results(made.tables))
+                if any(entry.kind == "diagnosis" and entry.number for entry in cells):
+                    cells = against_baselines(cells, entries_of(opened.history()))
         state = opened.poll()
     if was_watching and not state["doing"]:
         warnings.append("this has ended the board's passive watch")
     if baseline and any(entry.kind != "baseline" for entry in cells):
         warnings.append("a cell without a sound R keeps its old baseline")
+    warnings += [f"cell {entry.cell}: {contact.WARNING}" for entry in cells if entry.contact_fault]
     if state["log_status"]:
         warnings.append(f"the history could not be written: {LOG_PROBLEMS[state['log_status']]}")
     return Measurement(

@@ -17,6 +17,7 @@ from cellsonde.analysis.periods import (
 )
 from cellsonde.analysis.replay import CLIP, digitise, kernels_on
 from cellsonde.analysis.results import Spectrum, spectrum_of
+from cellsonde.analysis.uncertainty import with_line_budgets
 from cellsonde.profile import ProfileSource, load_profile
 from cellsonde.records import Record, RecordSource, as_record
 from cellsonde.tables import SpectrumTables
@@ -80,6 +81,7 @@ def spectrum(
     result = spectrum_of(
         fields(levels, "sonde_levels")[0], lines[0], tables, scale, 1 / (period * step_s)
     )
+    result = with_line_budgets(result, settings.accuracy if settings else None)
     return replace(result, warnings=(*record.warnings, *warnings))
 
 

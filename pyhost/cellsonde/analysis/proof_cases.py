@@ -21,7 +21,7 @@ from cellsonde.tables.spectral import (
     transform_tables,
     work_bytes,
 )
-from cellsonde.tables.structs import Engine
+from cellsonde.tables.structs import Engine, PulseTables
 from cellsonde.tables.svr import svr_tables
 
 _LOW, _HIGH = lib.SONDE_SAMPLE_MIN, lib.SONDE_SAMPLE_MAX
@@ -140,6 +140,8 @@ def _interruptions(draw: Generator) -> Iterator[Case]:
         commands = {lengths[0]: int(times[lengths[0] - 1])} if cells == 2 else {}
         name = f"{level}, steps of {step_us} us, {cells} cells"
         yield Case("ici", name, "ici", (tables, times, frames, commands))
+        if step_us != 20_000 and cells != 2:
+            yield Case("pulse", name, "pulse", (PulseTables(abs(load) // 50, CLIP), times, frames))
 
     frames = _frames(draw, "rails", lib.SONDE_ICI_MAX_POINTS + 200, 2)
     frames[:, 0] = np.arange(len(frames)) < _TILE

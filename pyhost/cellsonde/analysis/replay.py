@@ -12,6 +12,7 @@ from cellsonde._types import Floats, Ints, Progress, Words
 from cellsonde.analysis.results import Scale
 from cellsonde.device import open_device
 from cellsonde.tables import IciTables, SpectrumTables, SvrTables, TransformTables
+from cellsonde.tables.structs import PulseTables
 
 CLIP = lib.SONDE_SAMPLE_MAX
 _PEAK = CLIP - 2
@@ -29,6 +30,8 @@ class Kernels(Protocol):
         frames: Words,
         commands: Mapping[int, int] | None = None,
     ) -> Words: ...
+
+    def pulse(self, tables: PulseTables, times_us: Ints, frames: Words) -> Words: ...
 
     def svr(self, tables: SvrTables, features: Words) -> Words: ...
 

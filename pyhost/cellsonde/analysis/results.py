@@ -49,6 +49,20 @@ class Scale:
 
 
 @dataclass(frozen=True)
+class Uncertainty:
+    """Standard uncertainties in the value's own unit. `systematic` combines the four after it, and
+    all five are None without a profile. The value ± `half_width_95` is its 95 % interval."""
+
+    random: float | None
+    systematic: float | None
+    voltage_gain: float | None
+    current_gain: float | None
+    temperature: float | None
+    contact: float | None
+    half_width_95: float | None
+
+
+@dataclass(frozen=True)
 class Line:
     """Amplitudes are peak values of the mean over the periods; `noise_v` is its standard error."""
 
@@ -62,6 +76,8 @@ class Line:
     z_im_ohm: float | None
     z_err_ohm: float | None
     flags: tuple[str, ...]
+    z_re_uncertainty_ohm: Uncertainty | None = None
+    z_im_uncertainty_ohm: Uncertainty | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +112,12 @@ class Interruption:
     points: int
     flags: tuple[str, ...]
     file: str | None = None
+    cycle: int | None = None
+    charge_ah: float | None = None  # since the current last turned
+    diffusion_m2_per_s: float | None = None
+    contact_fault: bool = False
+    r_uncertainty_ohm: Uncertainty | None = None
+    k_uncertainty_ohm_per_sqrt_s: Uncertainty | None = None
 
 
 def reasons(flags: tuple[str, ...]) -> str:

@@ -27,6 +27,9 @@ for command in (
     devices.stop,
     files.ici,
     files.spectrum,
+    files.pulse,
+    files.convert,
+    files.gauge,
 ):
     app.command()(command)
 

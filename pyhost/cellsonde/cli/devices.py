@@ -7,7 +7,15 @@ from typer import Exit, Option
 
 import cellsonde
 from cellsonde.cli.options import Csv, Device, DeviceProfile, Json, Plot
-from cellsonde.cli.output import explain, print_table, progress_bars, publish, warn, write_csv
+from cellsonde.cli.output import (
+    explain,
+    print_budget,
+    print_table,
+    progress_bars,
+    publish,
+    warn,
+    write_csv,
+)
 
 
 def demo(
@@ -93,6 +101,15 @@ def measure(
     explain(flag for cell in result.cells for flag in cell.flags)
     if publish(result, as_json, plot):
         print_table(entry_rows(result.cells), left=(1, 2, 10))
+        for full in result.diagnoses[:1]:
+            fit = full.interruption
+            print_budget(
+                "Cell 1",
+                [
+                    ("R", "Ω", fit.r_uncertainty_ohm),
+                    ("k", "Ω/√s", fit.k_uncertainty_ohm_per_sqrt_s),
+                ],
+            )
         notes = [
             f"Cell {cell.cell} differs from the rest."
             for cell in result.cells

@@ -1,5 +1,7 @@
 """Commands that replay a cycler's file."""
 
+import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,8 +9,16 @@ from typer import Argument, Option
 
 import cellsonde
 from cellsonde._errors import InputError
-from cellsonde.cli.options import Columns, Device, Flip, Json, Plot, Units
-from cellsonde.cli.output import explain, print_table, progress_bars, publish
+from cellsonde.cli.options import Accuracy, Columns, Csv, Device, Flip, Json, Plot, Units
+from cellsonde.cli.output import (
+    explain,
+    print_budget,
+    print_table,
+    progress_bars,
+    publish,
+    warn,
+    write_csv,
+)
 
 if TYPE_CHECKING:
     from cellsonde.records import Record
@@ -38,18 +48,26 @@ def ici(
     rest_current: Annotated[
         float | None, Option(help="Amperes that still count as rest. Default: follows the load.")
     ] = None,
+    radius: Annotated[
+        float | None, Option(help="Of the particles, in m: gives the diffusion coefficient.")
+    ] = None,
+    profile: Accuracy = None,
     columns: Columns = None,
     units: Units = None,
     flip: Flip = False,
     device: Device = "native",
+    csv: Csv = None,
     plot: Plot = None,
+    map_: Annotated[
+        Path | None, Option("--map", metavar="FILE", help="Draw R and k over charge and cycle.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """R and k of every current interruption.
 
     Example: cellsonde ici cycler.txt --window 0.2 1
     """
-    from cellsonde.report.summary import quantity
+    from cellsonde.report.summary import half_width, quantity
 
     records = [_read(file, columns, units, flip) for file in files]
     with progress_bars() as progress:
@@ -58,22 +76,50 @@ def ici(
             window,
             average_s=average,
             rest_current_a=rest_current,
+            radius_m=radius,
+            profile=profile,
             device=device,
             progress=progress,
         )
     explain([flag for fit in result.interruptions for flag in fit.flags])
-    if not publish(result, as_json, plot):
+    if map_:
+        cellsonde.plot(result, map_, as_map=True)
+    free = write_csv(cellsonde.Interruption, result.interruptions, csv, as_json)
+    if not (publish(result, as_json, plot) and free):
         return
-    rows = [["time / s", "I", "R", "error", "k", "error", "points", "flags", "file"]]
+    rows = [
+        [
+            "time / s",
+            "cycle",
+            "I",
+            "R",
+            "± 95 %",
+            "k",
+            "± 95 %",
+            "points",
+            "D / (m²/s)",
+            "flags",
+            "file",
+        ]
+    ]
     for fit in result.interruptions:
-        row = [f"{fit.time_s:.3f}", quantity(fit.current_a, "A")]
-        row += [quantity(fit.r_ohm, "Ω"), quantity(fit.r_err_ohm, "Ω", 2)]
+        row = [f"{fit.time_s:.3f}", str(fit.cycle), quantity(fit.current_a, "A")]
+        row += [quantity(fit.r_ohm, "Ω"), half_width(fit.r_uncertainty_ohm, "Ω")]
         row += [
             quantity(fit.k_ohm_per_sqrt_s, "Ω/√s"),
-            quantity(fit.k_err_ohm_per_sqrt_s, "Ω/√s", 2),
+            half_width(fit.k_uncertainty_ohm_per_sqrt_s, "Ω/√s"),
         ]
-        rows.append([*row, str(fit.points), ",".join(fit.flags), fit.file or ""])
-    print_table([row if len(files) > 1 else row[:-1] for row in rows], left=(7, 8))
+        row += [str(fit.points), f"{fit.diffusion_m2_per_s:.2e}" if fit.diffusion_m2_per_s else "-"]
+        rows.append([*row, ",".join(fit.flags), fit.file or ""])
+    rows = [
+        [*row[:8], *row[8:9] * bool(radius), row[9], *row[10:] * (len(files) > 1)] for row in rows
+    ]
+    print_table(rows, left=(8 + bool(radius), 9 + bool(radius)))
+    for fit in result.interruptions[-1:]:
+        print_budget(
+            "Last rest",
+            [("R", "Ω", fit.r_uncertainty_ohm), ("k", "Ω/√s", fit.k_uncertainty_ohm_per_sqrt_s)],
+        )
     for rest in result.skipped:
         print(f"skipped {rest.file} at {rest.time_s:.3f} s: {rest.reason}")
     print(f"{len(result.interruptions)} interruptions, {len(result.skipped)} skipped")
@@ -91,6 +137,10 @@ def spectrum(
     units: Units = None,
     flip: Flip = False,
     device: Device = "native",
+    csv: Csv = None,
+    impedance: Annotated[
+        Path | None, Option(metavar="FILE", help="Write f, Re Z, Im Z for impedance.py.")
+    ] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -98,7 +148,8 @@ def spectrum(
 
     Example: cellsonde spectrum multisine.csv --period 600 --skip 1
     """
-    from cellsonde.report.summary import plain, quantity
+    from cellsonde.report.sheets import impedance_csv
+    from cellsonde.report.summary import half_width, plain, quantity
 
     record = _read(file, columns, units, flip)
     with progress_bars() as progress:
@@ -113,17 +164,145 @@ def spectrum(
         )
     excited = [line for line in result.lines if line.kind == "excited"]
     explain([*result.flags, *(flag for line in excited for flag in line.flags)])
-    if not publish(result, as_json, plot):
+    if impedance:
+        impedance.write_text(impedance_csv(result), encoding="ascii")
+    free = write_csv(cellsonde.Line, result.lines, csv, as_json)
+    if not (publish(result, as_json, plot) and free):
         return
-    rows = [["bin", "frequency", "I", "Re Z", "Im Z", "error", "flags"]]
+    rows = [["bin", "frequency", "I", "Re Z", "Im Z", "Re ± 95 %", "flags"]]
     for line in excited:
         row = [str(line.bin), quantity(line.frequency_hz, "Hz"), quantity(line.current_a, "A")]
         row += [quantity(line.z_re_ohm, "Ω"), quantity(line.z_im_ohm, "Ω")]
-        rows.append([*row, quantity(line.z_err_ohm, "Ω", 2), ",".join(line.flags)])
+        rows.append([*row, half_width(line.z_re_uncertainty_ohm, "Ω"), ",".join(line.flags)])
     print_table(rows, left=(6,))
+    print_budget(
+        "Lowest line",
+        [
+            ("Re Z", "Ω", excited[0].z_re_uncertainty_ohm),
+            ("Im Z", "Ω", excited[0].z_im_uncertainty_ohm),
+        ],
+    )
     print(
         f"\nOver {result.periods} periods: odd level {quantity(result.odd_rms_v, 'V')}, even level "
         f"{quantity(result.even_rms_v, 'V')}, noise {quantity(result.noise_rms_v, 'V')}, "
         f"SINAD {plain(result.sinad_db, 'dB')}"
         + (f" (flagged: {', '.join(result.flags)})" if result.flags else "")
     )
+
+
+def pulse(
+    file: Annotated[Path, Argument(metavar="FILE")],
+    max_duration: Annotated[float, Option(help="Seconds; a longer load is no pulse.")] = 120.0,
+    rest_current: Annotated[
+        float | None, Option(help="Amperes that still count as rest. Default: 1 % of the peak.")
+    ] = None,
+    profile: Accuracy = None,
+    columns: Columns = None,
+    units: Units = None,
+    flip: Flip = False,
+    device: Device = "native",
+    csv: Csv = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Resistance and power of every pulse.
+
+    Example: cellsonde pulse hppc.csv
+    """
+    from cellsonde.report.summary import half_width, quantity
+
+    record = _read(file, columns, units, flip)
+    with progress_bars() as progress:
+        result = cellsonde.pulse(
+            record,
+            max_duration_s=max_duration,
+            rest_current_a=rest_current,
+            profile=profile,
+            device=device,
+            progress=progress,
+        )
+    explain(flag for own in result.pulses for flag in own.flags)
+    free = write_csv(cellsonde.Pulse, result.pulses, csv, as_json)
+    if not (publish(result, as_json, plot) and free):
+        return
+    rows = [["time / s", "lasts / s", "I", "R", "± 95 %", "power", "flags"]]
+    for own in result.pulses:
+        row = [
+            f"{own.time_s:.3f}",
+            f"{own.duration_s:.3f}",
+            quantity(own.current_a, "A"),
+            quantity(own.r_ohm, "Ω"),
+        ]
+        rows.append(
+            [
+                *row,
+                half_width(own.r_uncertainty_ohm, "Ω"),
+                quantity(own.power_w, "W"),
+                ",".join(own.flags),
+            ]
+        )
+    print_table(rows, left=(6,))
+    for own in result.pulses[-1:]:
+        print_budget("Last pulse", [("R", "Ω", own.r_uncertainty_ohm)])
+    for load in result.skipped:
+        print(f"skipped the load at {load.time_s:.3f} s: {load.reason}")
+    print(f"{len(result.pulses)} pulses, {len(result.skipped)} skipped")
+
+
+def convert(
+    file: Annotated[Path, Argument(metavar="FILE")],
+    columns: Columns = None,
+    units: Units = None,
+    flip: Flip = False,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Print any export as Battery Data Format CSV.
+
+    Example: cellsonde convert maccor.txt > cell.bdf.csv
+    """
+    record = _read(file, columns, units, flip)
+    warn(record.warnings)
+    if plot:
+        cellsonde.plot(record, plot)
+    if as_json:
+        print(
+            json.dumps(
+                {
+                    name: getattr(record, name).tolist()
+                    for name in ("time_s", "voltage_v", "current_a")
+                }
+            )
+        )
+    else:
+        cellsonde.convert(record, sys.stdout)
+
+
+def gauge(
+    table: Annotated[Path, Argument(metavar="TABLE")],
+    value: Annotated[str, Option(help="The column of measured values.")],
+    part: Annotated[str, Option(help="The column that names the part, such as the cell.")],
+    factor: Annotated[str, Option(help="The column of the operator, chamber or rig.")],
+    margin: Annotated[float, Option(help="The wanted half width of the mean, in percent.")] = 1.0,
+    confidence: float = 0.95,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Split a measurement's scatter between the parts and a factor.
+
+    Example: cellsonde gauge study.csv --value r_mohm --part cell --factor operator
+    """
+    result = cellsonde.gauge(
+        table, value, part, factor, margin_percent=margin, confidence=confidence
+    )
+    if not publish(result, as_json, plot):
+        return
+    parts = [
+        (factor, result.between_factor_percent, result.factor_variance_percent),
+        (part, result.between_part_percent, result.part_variance_percent),
+    ]
+    rows = [["", "scatter", "share of variance"]]
+    rows += [[f"Between {name}", f"{sd:.2f} %", f"{share:.1f} %"] for name, sd, share in parts]
+    rows.append(["Residual", "", f"{result.residual_variance_percent:.1f} %"])
+    print_table([*rows, ["Total", f"{result.total_percent:.2f} %", ""]])
+    print(f"{result.sample_size} measurements give the mean to {margin:g} % at {confidence:.0%}.")

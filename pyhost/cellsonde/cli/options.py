@@ -26,3 +26,6 @@ Csv = Annotated[
     Path | None, Option("--csv", metavar="FILE", help="Write the rows as CSV; - is stdout.")
 ]
 Board = Annotated[str, Option(help="nucleo-f446re or microbit.")]
+Accuracy = Annotated[
+    str | None, Option("--profile", help="Its [accuracy] gives the systematic uncertainty.")
+]

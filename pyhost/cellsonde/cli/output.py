@@ -65,6 +65,15 @@ def print_table(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> No
         print("  ".join(cells).rstrip())
 
 
+def print_budget(title: str, budgets: Sequence[tuple[str, str, Any]]) -> None:
+    from cellsonde.report.summary import budget_rows
+
+    print()
+    print_table(budget_rows(title, budgets))
+    if any(own and own.systematic is None for _, _, own in budgets):
+        print("The intervals cover noise alone; a --profile with [accuracy] adds the rest.")
+
+
 @contextmanager
 def progress_bars() -> Iterator["Progress"]:
     """Bars on a terminal; elsewhere a line as each task starts."""

@@ -41,6 +41,7 @@ def tables(
     if publish(needs, as_json):
         band = f"{needs.lowest_frequency_hz:.4g} to {needs.highest_frequency_hz:.4g} Hz"
         rates = needs.m4_instructions_per_s, needs.m0_instructions_per_s
+        noise = needs.precision
         rows = {
             "Engine": {"dft": "block DFT", "bank": "streaming bank"}[needs.engine],
             "Lines": f"{needs.lines}, of which {needs.excited_lines} excited, {band}",
@@ -52,6 +53,14 @@ def tables(
             "Crest factor": f"{needs.crest_factor:.3f}",
             "Charge swing": f"{needs.charge_swing_percent:.2f} %",
             "Duration": f"{needs.duration_s:.0f} s",
+            "Noise in R, k, Z": ", ".join(
+                [
+                    quantity(noise.r_err_ohm, "Ω", 2),
+                    quantity(noise.k_err_ohm_per_sqrt_s, "Ω/√s", 2),
+                    quantity(noise.z_err_ohm, "Ω", 2),
+                ]
+            ),
+            "Least distortion": quantity(noise.line_floor_v, "V", 2),
             "SoH model": f"trained on {needs.model_trained_on}"
             if needs.model_trained_on
             else "none",

@@ -11,7 +11,7 @@ from cellsonde.device.link import Link, struct, words
 from cellsonde.tables import IciTables, SpectrumTables, SvrTables, TransformTables
 from cellsonde.tables.layout import pack
 from cellsonde.tables.spectral import work_bytes
-from cellsonde.tables.structs import Struct
+from cellsonde.tables.structs import PulseTables, Struct
 
 _WORDS = lib.SONDE_MAX_PAYLOAD // 4 - 1  # in a request, after its first
 
@@ -100,6 +100,14 @@ class Jobs:
         if self._link.call(lib.SONDE_REQUEST_FLUSH)[0] == lib.SONDE_READY:
             results.append(self._read_each(cells))
         return np.array(results) if results else empty("sonde_interruption", 0, cells)
+
+    def pulse(self, tables: PulseTables, times_us: Ints, frames: Words) -> Words:
+        self._open(lib.SONDE_JOB_PULSE, tables, frames.shape[1])
+        rows = np.column_stack([np.diff(np.asarray(times_us, np.int64), prepend=0), frames]).astype(
+            np.int32
+        )
+        results = [self._read_each(frames.shape[1] - 1) for _ in self._feed(rows)]
+        return np.array(results) if results else empty("sonde_pulse_result", 0, frames.shape[1] - 1)
 
     def svr(self, tables: SvrTables, features: Words) -> Words:
         self._open(lib.SONDE_JOB_SVR, tables, 0)

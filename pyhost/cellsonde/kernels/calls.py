@@ -7,6 +7,7 @@ from cellsonde._abi import check, empty, ffi, lib
 from cellsonde._types import Ints, Words
 from cellsonde.tables import IciTables, ProfileTables, SpectrumTables, SvrTables, TransformTables
 from cellsonde.tables.layout import Bound
+from cellsonde.tables.structs import PulseTables, Struct
 
 
 def _pointer(array: Ints, ctype: str) -> Any:
@@ -52,6 +53,46 @@ def spectrum(tables: SpectrumTables, frames: Words) -> tuple[Words, Words]:
     return levels, _lines(state, cells, tables.transform.lines)
 
 
+class _Stream:
+    """A kernel that takes time stamps, and stops whenever it has a result."""
+
+    def __init__(
+        self, kernel: str, result: str, read: Any, tables: Struct, times_us: Ints, frames: Words
+    ) -> None:
+        self._times, self._frames = (
+            np.ascontiguousarray(times_us, np.uint32),
+            np.ascontiguousarray(frames, np.int32),
+        )
+        self._bound, self._add, self._read, self._result = (
+            Bound(tables),
+            getattr(lib, f"sonde_{kernel}_add"),
+            read,
+            result,
+        )
+        self._cells, self._at, self.state = frames.shape[1] - 1, 0, ffi.new(f"sonde_{kernel} *")
+        check(getattr(lib, f"sonde_{kernel}_init")(self.state, self._bound.pointer, self._cells))
+        self.results = [empty(result, 0, self._cells)]
+
+    def collect(self, status: int) -> None:
+        if check(status) == lib.SONDE_READY:
+            self.results.append(empty(self._result, 1, self._cells))
+            first = _pointer(self.results[-1], self._result)
+            for cell in range(self._cells):
+                check(self._read(self.state, cell, first + cell))
+
+    def feed(self, end: int) -> None:
+        times, frames, taken = (
+            _pointer(self._times, "uint32_t"),
+            _pointer(self._frames, "int32_t"),
+            ffi.new("uint32_t *"),
+        )
+        while (at := self._at) < end:
+            self.collect(
+                self._add(self.state, times + at, frames + at * (self._cells + 1), end - at, taken)
+            )
+            self._at += taken[0]
+
+
 def ici(
     tables: IciTables, times_us: Ints, frames: Words, commands: Mapping[int, int] | None = None
 ) -> Words:
@@ -59,31 +100,23 @@ def ici(
 
     `commands` maps a frame's index to the time at which, just before it, the load was switched off.
     """
-    frames, bound = np.ascontiguousarray(frames, np.int32), Bound(tables)
-    times_us, commands = np.ascontiguousarray(times_us, np.uint32), commands or {}
-    cells, state, taken = frames.shape[1] - 1, ffi.new("sonde_ici *"), ffi.new("uint32_t *")
-    check(lib.sonde_ici_init(state, bound.pointer, cells))
-    times, samples = _pointer(times_us, "uint32_t"), _pointer(frames, "int32_t")
-    results: list[Words] = []
-
-    def collect(status: int) -> None:
-        if check(status) == lib.SONDE_READY:
-            results.append(empty("sonde_interruption", cells))
-            first = _pointer(results[-1], "sonde_interruption")
-            for cell in range(cells):
-                check(lib.sonde_ici_result(state, cell, first + cell))
-
-    at = 0
+    stream, commands = (
+        _Stream("ici", "sonde_interruption", lib.sonde_ici_result, tables, times_us, frames),
+        commands or {},
+    )
     for end in sorted({*commands, len(frames)}):
-        while at < end:
-            collect(
-                lib.sonde_ici_add(state, times + at, samples + at * (cells + 1), end - at, taken)
-            )
-            at += taken[0]
+        stream.feed(end)
         if end in commands:
-            check(lib.sonde_ici_command(state, commands[end]))
-    collect(lib.sonde_ici_flush(state))
-    return np.array(results) if results else empty("sonde_interruption", 0, cells)
+            check(lib.sonde_ici_command(stream.state, commands[end]))
+    stream.collect(lib.sonde_ici_flush(stream.state))
+    return np.concatenate(stream.results)
+
+
+def pulse(tables: PulseTables, times_us: Ints, frames: Words) -> Words:
+    """sonde_pulse_result [pulses, cells]."""
+    stream = _Stream("pulse", "sonde_pulse_result", lib.sonde_pulse_read, tables, times_us, frames)
+    stream.feed(len(frames))
+    return np.concatenate(stream.results)
 
 
 def svr(tables: SvrTables, features: Words) -> Words:

@@ -17,6 +17,8 @@ class Cell(Section):
     ocv_v: Annotated[list[float], Field(min_length=2, max_length=1001)] | None = Field(
         None, description="Open-circuit voltage, at even steps from empty to full"
     )
+    r_ohm: float | None = Field(None, gt=0, description="Expected, to predict the precision")
+    k_ohm_per_sqrt_s: float | None = Field(None, gt=0, description="Likewise")
     rest_s: float = Field(
         600.0, gt=0, le=4000, description="After this rest, the voltage sets the state of charge"
     )
@@ -175,6 +177,14 @@ class Limits(Section):
         return self
 
 
+class Accuracy(Section):
+    voltage_gain_percent: float = Field(ge=0, description="Each is one standard uncertainty")
+    current_gain_percent: float = Field(ge=0, description="Of the shunt and its amplifier")
+    temperature_k: float = Field(ge=0, description="Of the cell's temperature")
+    temperature_percent_per_k: float = Field(ge=0, description="How R, k and Z change with it")
+    contact_ohm: float = Field(ge=0, description="Of the joints between the sense leads")
+
+
 class Budget(Section):
     ram_bytes: int = Field(gt=0, description="State and work memory of a diagnosis")
     table_bytes: int = Field(gt=0, description="Flash for the generated tables")
@@ -198,6 +208,7 @@ class Profile(Section):
     ici: Ici
     limits: Limits
     budget: Budget
+    accuracy: Accuracy | None = None
     soh: Soh = Soh()
 
     @model_validator(mode="after")

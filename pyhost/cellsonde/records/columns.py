@@ -1,27 +1,40 @@
-"""Recognises columns, and their units, by their titles."""
+"""Recognises columns, and their units, by their titles. All that tells one cycler from another is
+in the tables here."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from cellsonde._errors import InputError
+from cellsonde.records.sources import Sheet, split
 
 QUANTITIES = ("time", "current", "voltage")
 
-# Of several titles that a file may have for one quantity, the earliest here wins.
+# Titles without case, spaces or punctuation. Of several in one file, the earliest here wins.
+_CLOCKS = "datetime dateandtime dpttime realtime absolutetime absolutedate timestamp date unixtime"
 _NAMES = {
-    "time": ("test time", "total time", "cumulative time", "elapsed time", "time", "t"),
-    "current": ("current", "i", "<i>"),
-    "voltage": ("voltage", "cell voltage", "ecell", "ewe", "<ewe>", "potential", "u", "v", "e"),
+    "time": "testtime totaltime cumulativetime runtime elapsedtime progtime test time t "
+    f"relativetime {_CLOCKS} steptime",
+    "current": "current i <i> amps cur",
+    "voltage": "voltage cellvoltage ecell ewe <ewe> potential volts vol u v e",
+    "clock": _CLOCKS,
+    "cycle": "cyclecount cyclenumber cycleindex cycleid cyc# cyclec cycle cyccount",
+    "step": "stepindex stepnumber stepid stepcount step ns",
+    "direction": "state md status steptype stepname command mode direction chargedischarge",
 }
+_OWN_UNITS = {"amps": "a", "volts": "v", "unixtime": "s"}
 UNITS = {
-    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0},
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0},
     "current": {"a": 1.0, "ma": 1e-3, "ua": 1e-6, "na": 1e-9, "ka": 1e3},
     "voltage": {"v": 1.0, "mv": 1e-3, "uv": 1e-6},
 }
 _SPELLINGS = (
     (r"^milli", "m"),
-    (r"^(micro|\u00b5|\u03bc)", "u"),
+    (r"^(micro|\u00b5|\u03bc|\ufffd)", "u"),
     (r"sec(ond)?s?$", "s"),
-    (r"minutes?$", "min"),
+    (r"min(ute)?s?$", "min"),
     (r"(hour|hr)s?$", "h"),
+    (r"days?$", "d"),
     (r"amp(ere)?s?$", "a"),
     (r"volts?$", "v"),
 )
@@ -31,30 +44,45 @@ _SPELLINGS = (
 class Column:
     index: int
     title: str
-    scale: float | None  # to SI, if the title gives a unit
+    scale: float | None  # to SI, if the file gives a unit
+
+
+@dataclass(frozen=True)
+class Header:
+    """`line` is the index of its last line. `indent` counts the untitled columns at the left."""
+
+    line: int
+    delimiter: str
+    width: int
+    indent: int
+    columns: dict[str, Column]
+    directions: tuple[int, ...]
 
 
 def unit_scale(quantity: str, unit: str) -> float | None:
-    unit = unit.strip().lower()
+    unit = unit.strip(" ()[]").lower()
     for pattern, short in _SPELLINGS:
         unit = re.sub(pattern, short, unit)
-    return UNITS[quantity].get(unit)
+    return UNITS.get(quantity, UNITS["time"]).get(unit)
 
 
 def _split(quantity: str, title: str) -> tuple[str, float | None]:
     """A title's name and the scale of its unit. With an unknown unit, all of it is the name."""
-    words = re.sub(r"[\s_/()\[\],]+", " ", title.lower()).split()
+    title = re.sub(
+        r"[(\[][a-z.]+:[a-z:.]+[)\]]|/ 1$", "", title.lower()
+    )  # (h:min:s.ms), or a count
+    words = re.sub(r"[\s_/()\[\],.-]+", " ", title).split()
     scale = unit_scale(quantity, words[-1]) if len(words) > 1 else None
-    return " ".join(words[:-1] if scale else words), scale
+    name = "".join(words[:-1] if scale else words)
+    return name, scale or unit_scale(quantity, _OWN_UNITS.get(name, ""))
 
 
-def find_columns(quantity: str, titles: list[str], wanted: str | None) -> list[Column]:
-    """The best candidates for a quantity; more than one means that the file is ambiguous."""
+def _candidates(quantity: str, titles: list[str], wanted: str | None) -> list[list[Column]]:
+    """In groups of equal rank, the best first."""
     ranked: dict[tuple[bool, int], list[Column]] = {}
-    names = [name.replace(" ", "") for name in _NAMES[quantity]]
+    names = _NAMES[quantity].split()
     for index, title in enumerate(titles):
         name, scale = _split(quantity, title)
-        name = name.replace(" ", "")
         if wanted is None and name in names:
             rank = scale is None and len(name) == 1, names.index(name)
         elif wanted is not None and wanted.strip().lower() == title.lower():
@@ -62,4 +90,47 @@ def find_columns(quantity: str, titles: list[str], wanted: str | None) -> list[C
         else:
             continue
         ranked.setdefault(rank, []).append(Column(index, title, scale))
-    return ranked[min(ranked)] if ranked else []
+    return [ranked[rank] for rank in sorted(ranked)]
+
+
+def find_header(sheet: Sheet, wanted: Mapping[str, str]) -> Header:
+    nearest: tuple[int, list[str], list[str]] | None = None
+    for line, delimiter, cells in sheet.rows():
+        if sum(bool(re.search(r"[^\W\deE]", cell)) for cell in cells) < 2:
+            continue
+        titles = [cell.lstrip("#~").strip() for cell in cells]
+        found = {q: _candidates(q, titles, wanted.get(q)) for q in _NAMES}
+        missing = [quantity for quantity in QUANTITIES if not found[quantity]]
+        if not missing:
+            return _header(sheet, line, delimiter, titles, found)
+        if nearest is None or (len(missing), -len(titles)) < (len(nearest[2]), -len(nearest[1])):
+            nearest = line, titles, missing
+    if nearest is None:
+        raise InputError(f"{sheet.name}: found no table with time, current and voltage columns")
+    line, titles, missing = nearest
+    raise InputError(
+        f"{sheet.name}, line {line + 1}: no {' or '.join(missing)} column among "
+        f"{', '.join(titles):.200}; name it with --column {missing[0]}=TITLE"
+    )
+
+
+def _header(
+    sheet: Sheet, line: int, delimiter: str, titles: list[str], found: dict[str, list[list[Column]]]
+) -> Header:
+    for quantity in QUANTITIES:
+        if len(best := found[quantity][0]) > 1:
+            raise InputError(
+                f"{sheet.name}, line {line + 1}: {len(best)} columns could be the {quantity}; "
+                f"choose with --column {quantity}=TITLE"
+            )
+    directions = tuple(column.index for group in found.pop("direction") for column in group)
+    columns = {quantity: groups[0][0] for quantity, groups in found.items() if groups}
+    below = split("".join(sheet.head[line + 1 : line + 2]), delimiter) + [""] * len(titles)
+    units = {q: unit_scale(q, below[columns[q].index]) for q in QUANTITIES}
+    if units["current"] and units["voltage"]:
+        line += 1
+        columns |= {
+            q: replace(columns[q], scale=unit or columns[q].scale) for q, unit in units.items()
+        }
+    indent = next(index for index, title in enumerate(titles) if title)
+    return Header(line, delimiter, len(titles), indent, columns, directions)

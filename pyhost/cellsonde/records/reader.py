@@ -1,26 +1,27 @@
-"""Reads delimited text."""
+"""The one reader: settles a file's units, time and sign, and says what it had to assume."""
 
-import csv
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
 
-import polars as pl
+import numpy as np
 
 from cellsonde._errors import InputError
-from cellsonde._text import read_text
 from cellsonde._types import Floats, StrPath
-from cellsonde.records.columns import QUANTITIES, UNITS, Column, find_columns, unit_scale
+from cellsonde.records.columns import QUANTITIES, UNITS, Column, Header, find_header, unit_scale
 from cellsonde.records.record import Record
+from cellsonde.records.rows import read_rows
+from cellsonde.records.sources import Sheet, open_sheets
+from cellsonde.records.values import DATE_ORDERS
 
 RecordSource: TypeAlias = Record | StrPath
 
-_DELIMITERS = "\t;,|"
-_HEADER_LINES = 1000
+_HIGHEST_V = 1500
 
 
 def as_record(source: RecordSource) -> Record:
-    return source if isinstance(source, Record) else read_record(source)
+    """In the order of time, as an analysis needs it."""
+    return (source if isinstance(source, Record) else read_record(source)).in_order()
 
 
 def read_record(
@@ -30,104 +31,170 @@ def read_record(
     units: Mapping[str, str] | None = None,
     flip_current: bool = False,
 ) -> Record:
-    """Reads a cycler's text export.
+    """Reads a cycler's export: text, xlsx or Parquet.
 
-    `columns` and `units` settle, for "time", "current" or "voltage", what the file leaves open.
-    `flip_current` is for a file in which positive current discharges.
+    `columns` and `units` settle, for "time", "current" or "voltage", what the file leaves open; the
+    unit of a date is its order, "dmy" or "mdy". `flip_current`: positive current discharges.
     """
     columns, units, name = columns or {}, units or {}, str(path)
+    warnings: list[str] = []
     if unknown := {*columns, *units} - {*QUANTITIES}:
         raise InputError(f"{min(unknown)!r} is not one of {', '.join(QUANTITIES)}")
-    lines = read_text(Path(path)).split("\n", _HEADER_LINES)
-    header, delimiter, width, found = _find_header(name, lines[:_HEADER_LINES], columns)
-    table = _cells(name, "\n".join(lines[header + 1 :]), header + 2, delimiter, width, found)
-    warnings: list[str] = []
-    values = []
-    for quantity, column in found.items():
-        scale = _scale(quantity, column, units.get(quantity))
-        if scale is None:
-            si = "s" if quantity == "time" else next(iter(UNITS[quantity])).upper()
-            warnings.append(f"{name}: {column.title!r} has no unit; taken as {si} (see --unit)")
-        values.append(_numbers(name, table, quantity) * (scale or 1.0))
-    time, current, voltage = values
-    current = -current if flip_current else current
-    return Record(
-        time, current, voltage, name=name, lines=table["line"].to_numpy(), warnings=tuple(warnings)
+    sheets = _tables(Path(path), columns, warnings)
+    parts = [read_rows(sheet, header, warnings) for sheet, header in sheets]
+    rows = (
+        parts[0]
+        if len(parts) == 1
+        else {k: np.concatenate([p[k] for p in parts]) for k in parts[0]}
     )
-
-
-def _find_header(
-    name: str, lines: list[str], wanted: Mapping[str, str]
-) -> tuple[int, str, int, dict[str, Column]]:
-    """The header's index, the delimiter, the number of columns, and those that we need."""
-    best: tuple[int, int, list[str], list[str]] = (0, 0, [], list(QUANTITIES))
-    for index, line in enumerate(lines):
-        for delimiter in filter(line.__contains__, _DELIMITERS):
-            row = next(csv.reader([line[:20000]], delimiter=delimiter, skipinitialspace=True))
-            titles = [title.strip().lstrip("#~").strip() for title in row]
-            found = {q: find_columns(q, titles, wanted.get(q)) for q in QUANTITIES}
-            missing = [quantity for quantity in QUANTITIES if not found[quantity]]
-            if not missing:
-                for quantity, candidates in found.items():
-                    if len(candidates) > 1:
-                        raise InputError(
-                            f"{name}, line {index + 1}: {len(candidates)} columns could be the "
-                            f"{quantity}; choose with --column {quantity}=TITLE"
-                        )
-                return index, delimiter, len(titles), {q: found[q][0] for q in QUANTITIES}
-            if not best[2] or len(missing) < len(best[3]):
-                best = index, len(titles), titles, missing
-    index, _, titles, missing = best
-    if not titles:
-        raise InputError(f"{name}: found no table with time, current and voltage columns")
-    raise InputError(
-        f"{name}, line {index + 1}: no {' or '.join(missing)} column among "
-        f"{', '.join(titles):.200}; name it with --column {missing[0]}=TITLE"
-    )
-
-
-def _cells(
-    name: str, body: str, first_line: int, delimiter: str, width: int, found: dict[str, Column]
-) -> pl.DataFrame:
-    """The text of the three columns, and each row's line. Empty rows are left out."""
-    header = delimiter.join(map(str, range(width + 1)))
-    try:
-        table = pl.read_csv(
-            f"{header}\n{body}".encode(),
-            separator=delimiter,
-            infer_schema=False,
-            truncate_ragged_lines=True,
-            columns=sorted({width, *(column.index for column in found.values())}),
+    found = sheets[0][1].columns
+    time = _time_s(name, rows, found["time"], units.get("time"), warnings)
+    for quantity in QUANTITIES[1:]:
+        rows[quantity] *= _scale(name, quantity, found[quantity], units.get(quantity), warnings)
+    voltage, current = rows["voltage"], _signed(name, rows, flip_current, warnings)
+    if not (found["voltage"].scale or "voltage" in units) and np.median(voltage) > _HIGHEST_V:
+        raise InputError(
+            f"{name}: {found['voltage'].title!r} has no unit, and is too high for volts; "
+            "try --unit voltage=mV"
         )
-    except pl.exceptions.PolarsError as error:
-        raise InputError(f"{name}: {str(error).splitlines()[0]:.200}") from None
-    sources = {quantity: column.index for quantity, column in found.items()} | {"extra": width}
-    table = table.select(
-        **{key: pl.col(str(at)).fill_null("").str.strip_chars() for key, at in sources.items()}
-    ).with_row_index("line", first_line)
-    if len(long := table.filter(pl.col("extra") != "")):
-        raise InputError(f"{name}, line {long['line'][0]}: more values than the {width} titles")
-    table = table.filter(pl.any_horizontal(pl.col(QUANTITIES) != ""))
-    if table.is_empty():
-        raise InputError(f"{name}: the table has no rows")
-    return table
+    _check_sign(name, current, voltage, warnings)
+    return Record(
+        time,
+        current,
+        voltage,
+        cycle=rows.get("cycle"),
+        name=name,
+        lines=rows["line"],
+        warnings=tuple(warnings),
+    )
 
 
-def _numbers(name: str, table: pl.DataFrame, quantity: str) -> Floats:
-    text = table[quantity].str.replace("\u2212", "-", literal=True)
-    if not any(table[other].str.contains(".", literal=True).any() for other in QUANTITIES):
-        text = text.str.replace(",", ".", literal=True)
-    numbers = text.cast(pl.Float64, strict=False)
-    if numbers.has_nulls():
-        row = table.row(numbers.is_null().arg_true()[0], named=True)
-        problem = f"is {row[quantity]!r:.40}, not a number" if row[quantity] else "is missing"
-        raise InputError(f"{name}, line {row['line']}: the {quantity} {problem}")
-    return numbers.to_numpy()
+def _tables(
+    path: Path, wanted: Mapping[str, str], warnings: list[str]
+) -> list[tuple[Sheet, Header]]:
+    """A long record continues over the sheets of a workbook that have the same titles."""
+    found, problems = [], []
+    for sheet in open_sheets(path):
+        try:
+            found.append((sheet, find_header(sheet, wanted)))
+        except InputError as problem:
+            problems.append(problem)
+    if not found:
+        raise problems[-1] if problems else InputError(f"{path}: the workbook is empty")
+    longest = max(found, key=lambda pair: len(pair[0].head))[1]
+    if unused := [sheet.name for sheet, header in found if header.columns != longest.columns]:
+        warnings.append(f"{', '.join(unused)} has other titles, and is left out")
+    return [(sheet, header) for sheet, header in found if header.columns == longest.columns]
 
 
-def _scale(quantity: str, column: Column, unit: str | None) -> float | None:
-    if unit is None:
-        return column.scale
-    if scale := unit_scale(quantity, unit):
-        return scale
-    raise InputError(f"{unit!r} is not a unit of {quantity}; choose {', '.join(UNITS[quantity])}")
+def _scale(
+    name: str, quantity: str, column: Column, unit: str | None, warnings: list[str]
+) -> float:
+    scale = column.scale if unit is None else unit_scale(quantity, unit)
+    if unit is not None and scale is None:
+        raise InputError(
+            f"{unit!r} is not a unit of {quantity}; choose {', '.join(UNITS[quantity])}"
+        )
+    if scale is None:
+        si = {"time": "s", "current": "A", "voltage": "V"}[quantity]
+        warnings.append(
+            f"{name}: {column.title!r} has no unit; taken as {si} (see --unit {quantity}=UNIT)"
+        )
+    return scale or 1.0
+
+
+def _time_s(
+    name: str, rows: dict[str, Floats], column: Column, unit: str | None, warnings: list[str]
+) -> Floats:
+    if "mdy" in rows:
+        return _elapsed(name, rows, unit)
+    if "seconds" in rows:
+        time = rows["seconds"]
+    elif unit is None and column.scale is None and (scale := _scale_by_clock(name, rows, column)):
+        time = rows["time"] * scale
+    else:
+        time = rows["time"] * _scale(name, "time", column, unit, warnings)
+    # A time that starts again at every step, and only there, is the step's own.
+    back = np.flatnonzero(time[1:] < time[:-1])
+    if (
+        len(back)
+        and "step" in rows
+        and not any(word in column.title.lower() for word in ("test", "total"))
+    ):
+        steps = np.flatnonzero(rows["step"][1:] != rows["step"][:-1])
+        resumes = time[np.minimum(back + 2, len(time) - 1)] >= time[back]
+        if np.isin(back, steps).all() and not resumes.all():
+            warnings.append(
+                f"{name}: {column.title!r} starts again at each step; "
+                "the steps are joined end to end"
+            )
+            ends = np.zeros(len(time))
+            ends[steps + 1] = time[steps]
+            time = time + ends.cumsum()
+    return time
+
+
+def _elapsed(name: str, rows: dict[str, Floats], order: str | None) -> Floats:
+    """Of dates. Either order will do where both give the same."""
+    if order not in (None, *DATE_ORDERS):
+        raise InputError(f"{name}: the time is a date, so its unit is {' or '.join(DATE_ORDERS)}")
+    readings = [rows[key] - rows[key][0] for key in ([order] if order else DATE_ORDERS)]
+    readings = [time for time in readings if np.isfinite(time).all()]
+    if not readings:
+        raise InputError(f"{name}: the dates do not all fit one order of day and month")
+    readings = [time for time in readings if np.all(np.diff(time) > -86400)] or readings
+    if len(apart := np.flatnonzero(np.abs(readings[0] - readings[-1]) > 1)):
+        raise InputError(
+            f"{name}, line {rows['line'][apart[0]]}: the day or the month could come first; "
+            "give --unit time=dmy or --unit time=mdy"
+        )
+    return np.asarray(readings[0].round(6))
+
+
+def _scale_by_clock(name: str, rows: dict[str, Floats], column: Column) -> float | None:
+    clocks = [rows[key] for order in DATE_ORDERS if (key := f"clock_{order}") in rows]
+    spans = [abs(clock[-1] - clock[0]) for clock in clocks if np.isfinite(clock[[0, -1]]).all()]
+    if not spans or min(spans) < 3:
+        return None
+    own = np.diff(rows["time"][: len(clocks[0])]).clip(0).sum()
+    for scale in UNITS["time"].values():
+        if any(span / 3 < own * scale < span * 3 for span in spans):
+            return scale
+    raise InputError(
+        f"{name}: {column.title!r} has no unit, and none agrees with the wall clock; "
+        "give --unit time=UNIT"
+    )
+
+
+def _signed(name: str, rows: dict[str, Floats], flip: bool, warnings: list[str]) -> Floats:
+    current = rows["current"]
+    if "direction" in rows:
+        # A row that is neither, such as a pause, belongs to the step before it.
+        known = ~np.isnan(rows["direction"])
+        direction = rows["direction"][
+            np.maximum.accumulate(np.where(known, np.arange(len(known)), 0))
+        ]
+        down, up = (current[known & (direction == sign)].sum() for sign in (-1, 1))
+        if down > 0 and up >= 0:
+            return np.where(direction < 0, -current, current) + 0.0
+        if up < 0 and not flip:
+            warnings.append(
+                f"{name}: its charging steps have negative current, so the sign is flipped"
+            )
+            flip = True
+    return 0.0 - current if flip else current
+
+
+def _check_sign(name: str, current: Floats, voltage: Floats, warnings: list[str]) -> None:
+    """A step of current moves the voltage the same way."""
+    steps = np.diff(current)
+    large = np.flatnonzero(np.abs(steps) > 0.3 * np.abs(current).max())
+    agree = steps[large] * (voltage[large + 1] - voltage[large])
+    if len(large) > 1 and 3 * np.sum(agree < 0) > len(large):
+        cause = (
+            "see --flip-current" if np.mean(agree < 0) > 0.8 else "the current may lack its sign"
+        )
+        warnings.append(
+            f"{name}: the voltage moves against {np.sum(agree < 0)} of {len(large)} "
+            f"steps of current; {cause}"
+        )

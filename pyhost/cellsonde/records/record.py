@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellsonde._errors import InputError
-from cellsonde._types import Floats, Ints
+from cellsonde._types import Floats
 
 
 class Record:
-    """Samples of one cell. Positive current charges, and time does not run backwards.
+    """Samples of one cell. Positive current charges. `cycle` is each sample's cycle number.
 
     `name` and `lines` (each sample's line in its file) make messages point to the cause.
     """
@@ -19,21 +19,51 @@ class Record:
         current_a: ArrayLike,
         voltage_v: ArrayLike,
         *,
+        cycle: ArrayLike | None = None,
         name: str = "record",
-        lines: Ints | None = None,
+        lines: ArrayLike | None = None,
         warnings: tuple[str, ...] = (),
     ) -> None:
-        self.name, self.warnings, self._lines = name, warnings, lines
+        self.name, self.warnings, self._lines = (
+            name,
+            warnings,
+            None if lines is None else np.asarray(lines),
+        )
+        self.cycle = None if cycle is None else np.asarray(cycle)
         self.time_s = self._column("time", time_s)
         self.current_a = self._column("current", current_a)
         self.voltage_v = self._column("voltage", voltage_v)
         if not len(self.time_s) == len(self.current_a) == len(self.voltage_v):
             raise InputError(f"{name}: time, current and voltage differ in length")
-        if len(back := np.flatnonzero(self.time_s[1:] < self.time_s[:-1])):
-            before, after = self.time_s[back[0] : back[0] + 2]
-            raise InputError(
-                f"{self.place(back[0] + 1)}: time runs backwards, from {before} s to {after} s"
+        if self.cycle is not None and self.cycle.shape != self.time_s.shape:
+            raise InputError(f"{name}: cycle and time differ in length")
+        self._back = np.flatnonzero(self.time_s[1:] < self.time_s[:-1]) + 1
+        if len(self._back):
+            self.warnings += (
+                f"{self._backwards(self._back[0])}; that happens {len(self._back)} times",
             )
+
+    def _backwards(self, sample: int) -> str:
+        before, after = self.time_s[sample - 1 : sample + 1]
+        return f"{self.place(sample)}: time runs backwards, from {before} s to {after} s"
+
+    def in_order(self) -> "Record":
+        """Without each lone sample that steps back in time. Refuses any other step back."""
+        if len(self._back) == 0:
+            return self
+        following = self.time_s[np.minimum(self._back + 1, len(self.time_s) - 1)]
+        if len(lasting := self._back[following < self.time_s[self._back - 1]]):
+            raise InputError(f"{self._backwards(lasting[0])}; is it the total time? (see --column)")
+        keep = np.delete(np.arange(len(self.time_s)), self._back)
+        return Record(
+            self.time_s[keep],
+            self.current_a[keep],
+            self.voltage_v[keep],
+            cycle=None if self.cycle is None else self.cycle[keep],
+            name=self.name,
+            lines=None if self._lines is None else self._lines[keep],
+            warnings=(*self.warnings, f"{self.name}: those {len(self._back)} samples are left out"),
+        )
 
     def place(self, sample: int) -> str:
         where = f"sample {sample}" if self._lines is None else f"line {self._lines[sample]}"

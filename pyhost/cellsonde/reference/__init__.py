@@ -5,8 +5,9 @@ All arithmetic is on int64, so a C kernel that overflows its 32 bits cannot agre
 
 from cellsonde.reference.diagnosis import diagnose
 from cellsonde.reference.interruption import ici
+from cellsonde.reference.pulses import pulse
 from cellsonde.reference.regression import svr
 from cellsonde.reference.statistics import spectrum
 from cellsonde.reference.transforms import transform
 
-__all__ = ["diagnose", "ici", "spectrum", "svr", "transform"]
+__all__ = ["diagnose", "ici", "pulse", "spectrum", "svr", "transform"]

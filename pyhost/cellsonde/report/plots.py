@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
@@ -16,7 +17,10 @@ from cellsonde.analysis.demonstration import Demo, DemoCell
 from cellsonde.analysis.history import Entry, History
 from cellsonde.analysis.interruptions import IciResult
 from cellsonde.analysis.measurement import Measurement
+from cellsonde.analysis.pulses import PulseResult
+from cellsonde.analysis.reproducibility import Gauge
 from cellsonde.analysis.results import Spectrum
+from cellsonde.records import Record
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#999999"
 _KIND_COLOURS = {"excited": _BLUE, "odd": _ORANGE, "even": _GREEN}
@@ -136,13 +140,95 @@ def _ici_figure(result: IciResult) -> Figure:
                 )
             ]
             if fits:
-                points = _column(fits, "time_s") / 3600, _column(fits, value), _column(fits, error)
+                points = (
+                    1000 * _column(fits, "charge_ah"),
+                    _column(fits, value),
+                    _column(fits, error),
+                )
                 panel.errorbar(*points, fmt=".", color=colour, lw=1, label=group)
         panel.set_ylabel(label)
         panel.yaxis.set_major_formatter(EngFormatter())
-    panels[-1].set_xlabel("Time / h")
+    panels[-1].set_xlabel("Charge since the current turned / mAh")
     if result.interruptions:
         panels[0].legend(frameon=False, title="± 1 standard error")
+    return figure
+
+
+def _map_figure(result: IciResult) -> Figure:
+    """R and k as colour, over charge and cycle. Flagged fits are left out."""
+    figure, panels = _figure(2, 2, share=True)
+    fits = [fit for fit in result.interruptions if not fit.flags]
+    size = float(np.clip(130 / len({fit.cycle for fit in fits} or {0}), 1, 9)) ** 2
+    for row, (name, label) in enumerate((("r_ohm", "R / Ω"), ("k_ohm_per_sqrt_s", "k / (Ω/√s)"))):
+        scale = Normalize(*np.percentile(_column(fits, name), [2, 98])) if fits else Normalize()
+        for panel, title, sign in zip(
+            panels[2 * row :], ("Charge", "Discharge"), (1, -1), strict=False
+        ):
+            own = [fit for fit in fits if sign * (fit.current_a or 0) > 0]
+            where = 1000 * _column(own, "charge_ah"), _column(own, "cycle")
+            points = panel.scatter(
+                *where, size, _column(own, name), marker="s", norm=scale, linewidths=0
+            )
+            panel.set(
+                title="" if row else title, ylabel="Cycle", xlabel="Charge passed / mAh" * row
+            )
+            panel.yaxis.set_major_locator(MaxNLocator(integer=True))
+        figure.colorbar(
+            points,
+            ax=panels[2 * row : 2 * row + 2],
+            label=label,
+            format=EngFormatter(),
+            extend="both",
+        )
+    return figure
+
+
+def _pulse_figure(result: PulseResult) -> Figure:
+    figure, panels = _figure(2, 1, share=True)
+    for panel, name, label in zip(
+        panels, ("r_ohm", "power_w"), ("R / Ω", "Power / W"), strict=True
+    ):
+        for group, colour, sign in (("charge", _ORANGE, 1), ("discharge", _BLUE, -1)):
+            own = [pulse for pulse in result.pulses if sign * pulse.current_a > 0]
+            panel.plot(
+                _column(own, "time_s") / 3600, _column(own, name), "o", color=colour, label=group
+            )
+        flagged = [pulse for pulse in result.pulses if pulse.flags]
+        panel.plot(_column(flagged, "time_s") / 3600, _column(flagged, name), "kx", label="flagged")
+        panel.set_ylabel(label)
+        panel.yaxis.set_major_formatter(EngFormatter())
+    panels[0].legend(frameon=False)
+    panels[1].set_xlabel("Time / h")
+    return figure
+
+
+def _record_figure(record: Record) -> Figure:
+    figure, panels = _figure(2, 1, share=True)
+    for panel, values, label in zip(
+        panels, (record.voltage_v, record.current_a), ("Voltage / V", "Current / A"), strict=True
+    ):
+        panel.plot(record.time_s / 3600, values, color=_BLUE, lw=1)
+        panel.set_ylabel(label)
+    panels[1].set_xlabel("Time / h")
+    return figure
+
+
+def _gauge_figure(result: Gauge) -> Figure:
+    figure = Figure(figsize=(7, 2.5), layout="constrained")
+    panel = figure.subplots()
+    shares = [
+        result.residual_variance_percent,
+        result.factor_variance_percent,
+        result.part_variance_percent,
+    ]
+    panel.bar_label(
+        panel.barh(["residual", "factor", "parts"], shares, color=_BLUE), fmt=" %.1f %%"
+    )
+    panel.set(
+        xlabel="Share of the variance / %",
+        xlim=(0, 112),
+        title=f"Total scatter {result.total_percent:.2f} %",
+    )
     return figure
 
 
@@ -192,6 +278,12 @@ def _figure_of(result: object) -> Figure:
     match result:
         case Spectrum():
             return _spectrum_figure(result)
+        case PulseResult():
+            return _pulse_figure(result)
+        case Record():
+            return _record_figure(result)
+        case Gauge():
+            return _gauge_figure(result)
         case IciResult():
             return _ici_figure(result)
         case Demo():
@@ -209,9 +301,9 @@ def _figure_of(result: object) -> Figure:
     raise InputError(f"a {type(result).__name__} cannot be drawn")
 
 
-def plot(result: object, path: StrPath) -> None:
-    """Draws a result to a file, whose ending gives the format."""
-    figure = _figure_of(result)
+def plot(result: object, path: StrPath, *, as_map: bool = False) -> None:
+    """Draws a result; the file's ending gives the format. `as_map`: ICI over charge and cycle."""
+    figure = _map_figure(result) if as_map and isinstance(result, IciResult) else _figure_of(result)
     if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
     figure.savefig(path, dpi=120)

@@ -4,7 +4,12 @@ import csv
 import dataclasses
 import io
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TextIO
+
+import polars as pl
+
+from cellsonde.analysis.results import Spectrum, Uncertainty
+from cellsonde.records import Record, RecordSource, read_record
 
 
 def _cell(value: object) -> object:
@@ -17,9 +22,40 @@ def _cell(value: object) -> object:
 
 
 def to_csv(kind: Any, rows: Iterable[object]) -> str:
-    """One column for each field of the dataclass `kind`. An absent value is empty."""
-    text, names = io.StringIO(), [field.name for field in dataclasses.fields(kind)]
+    """One column for each field of the dataclass `kind`, and for each part of an uncertainty. An
+    absent value is empty."""
+    parts = [field.name for field in dataclasses.fields(Uncertainty)]
+    paths = [
+        (field.name, part)
+        for field in dataclasses.fields(kind)
+        for part in (parts if "uncertainty" in field.name else [""])
+    ]
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(names)
-    writer.writerows([_cell(getattr(row, name)) for name in names] for row in rows)
+    writer.writerow(f"{name}.{part}".rstrip(".") for name, part in paths)
+    for row in rows:
+        values = ((getattr(row, name), part) for name, part in paths)
+        writer.writerow(
+            _cell(getattr(value, part, None) if part else value) for value, part in values
+        )
     return text.getvalue()
+
+
+def impedance_csv(spectrum: Spectrum) -> str:
+    """Frequency, Re Z and Im Z with no titles, as impedance.py reads them."""
+    lines = (line for line in spectrum.lines if line.z_re_ohm is not None)
+    return "".join(f"{line.frequency_hz!r},{line.z_re_ohm!r},{line.z_im_ohm!r}\n" for line in lines)
+
+
+def convert(record: RecordSource, out: TextIO) -> Record:
+    """Writes every sample as Battery Data Format CSV, and returns the record, for its warnings."""
+    record = record if isinstance(record, Record) else read_record(record)
+    columns = {
+        "Test Time / s": record.time_s,
+        "Voltage / V": record.voltage_v,
+        "Current / A": record.current_a,
+    }
+    # 15 digits drop what the conversion of units adds, and keep all that an instrument writes.
+    for number, part in enumerate(pl.DataFrame(columns).iter_slices(500_000)):
+        out.write(part.select(pl.all().round_sig_figs(15)).write_csv(include_header=number == 0))
+    return record

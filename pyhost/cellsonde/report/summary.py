@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from cellsonde.analysis.demonstration import Demo
 from cellsonde.analysis.history import Entry
+from cellsonde.analysis.results import Uncertainty
 
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M"}
 
@@ -65,7 +66,12 @@ def entry_rows(entries: Sequence[Entry]) -> list[list[str]]:
             plain(entry.sinad_db, "dB"),
             charge if entry.soc_rested or charge == "-" else f"~{charge}",
         ]
-        notes = ("simulated",) * entry.simulated + entry.faults + entry.flags
+        notes = (
+            ("simulated",) * entry.simulated
+            + ("probable contact fault",) * entry.contact_fault
+            + entry.faults
+            + entry.flags
+        )
         rows.append([*row, plain(entry.temperature_c, "°C"), ", ".join(notes)])
     return rows
 
@@ -81,3 +87,24 @@ def entry_notes(entries: Sequence[Entry]) -> list[str]:
         ),
     }
     return [note for note, applies in notes.items() if applies]
+
+
+def half_width(uncertainty: Uncertainty | None, unit: str) -> str:
+    return quantity(uncertainty.half_width_95 if uncertainty else None, unit, 2)
+
+
+def budget_rows(
+    title: str, budgets: Sequence[tuple[str, str, Uncertainty | None]]
+) -> list[list[str]]:
+    """Of (name, unit, uncertainty). The first row has the titles."""
+    parts = "random", "voltage_gain", "current_gain", "temperature", "contact"
+    rows = [[title, *(part.replace("_", " ") for part in parts), "± at 95 %"]]
+    for name, unit, own in budgets:
+        rows.append(
+            [
+                name,
+                *(quantity(getattr(own, part, None), unit, 2) for part in parts),
+                half_width(own, unit),
+            ]
+        )
+    return rows

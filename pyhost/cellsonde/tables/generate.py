@@ -16,6 +16,7 @@ from cellsonde.tables.ici import ici_tables
 from cellsonde.tables.layout import pack, table_bytes, target_layout
 from cellsonde.tables.limits import charge_tables, limit_tables
 from cellsonde.tables.multisine import TARGET_CREST, excited_bins, unit_waveform
+from cellsonde.tables.precision import Precision, predict
 from cellsonde.tables.spectral import line_kinds, spectrum_tables, work_bytes
 from cellsonde.tables.structs import ProfileTables
 from cellsonde.tables.svr import svr_tables
@@ -44,6 +45,7 @@ class Needs:
     m0_instructions_per_s: int
     lines: int
     excited_lines: int
+    precision: Precision
     profile_hash: str
     model_trained_on: str | None
     warnings: tuple[str, ...]
@@ -87,6 +89,7 @@ def _design(profile: Profile) -> Design:
     duration_us += tables.load_steps * tables.load_step_us + tables.rest_steps * tables.rest_step_us
     if peak_a > 0.95 * front_end.current_range_a:
         warnings.append("the peak current is within 5 % of front_end.current_range_a and may clip")
+    precision, doubts = predict(profile, len(excited))
     needs = Needs(
         engine=tables.spectrum.transform.engine,
         ram_bytes=_ram_bytes(tables),
@@ -101,9 +104,10 @@ def _design(profile: Profile) -> Design:
         m0_instructions_per_s=instructions_per_s("m0", tables),
         lines=multisine.max_bin,
         excited_lines=len(excited),
+        precision=precision,
         profile_hash=f"{tables.hash:08x}",
         model_trained_on=model.trained_on if model else None,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *doubts),
     )
     return Design(profile, tables, needs)
 

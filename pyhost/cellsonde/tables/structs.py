@@ -74,6 +74,13 @@ class IciTables(Struct):
 
 
 @dataclass(frozen=True, eq=False)
+class PulseTables(Struct):
+    c_type = "sonde_pulse_tables"
+    rest_current: int
+    clip: int
+
+
+@dataclass(frozen=True, eq=False)
 class SvrTables(Struct):
     c_type = "sonde_svr_tables"
     kernel: int

@@ -37,6 +37,7 @@ class TwinCell:
     temperature_c: float = 25.0
     alpha: float = 0.55
     seed: int = 0
+    contact_ohm: float = 0.0
 
     def __post_init__(self) -> None:
         ranges = {"soh_percent": (40, 100), "soc_percent": (2, 98), "temperature_c": (-30, 70)}
@@ -57,7 +58,7 @@ class TwinCell:
 
         return Physics(
             capacity_c=3600 * capacity_ah * (1 - fade),
-            ohmic_ohm=0.018 * resistance(0.015, 1.8, 8e3),
+            ohmic_ohm=0.018 * resistance(0.015, 1.8, 8e3) + self.contact_ohm,
             exchange_a=3.2 / resistance(0.03, 3.0, 35e3),
             alpha=self.alpha,
             thermal_v=_GAS * kelvin / _FARADAY,

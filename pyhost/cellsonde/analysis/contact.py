@@ -1,0 +1,37 @@
+"""Tells a loose joint from an aged cell: contact resistance adds to R, but not to k or Im Z."""
+
+import math
+from typing import Protocol
+
+_LEAST_RISE = 0.05
+WARNING = "R has risen with no change in k or Im Z: a probable contact fault"
+
+
+class Fit(Protocol):
+    @property
+    def r_ohm(self) -> float | None: ...
+    @property
+    def r_err_ohm(self) -> float | None: ...
+    @property
+    def k_ohm_per_sqrt_s(self) -> float | None: ...
+    @property
+    def k_err_ohm_per_sqrt_s(self) -> float | None: ...
+    @property
+    def flags(self) -> tuple[str, ...]: ...
+
+
+def is_contact_fault(
+    before: Fit, after: Fit, z_im: tuple[float | None, float | None] = (None, None)
+) -> bool:
+    """R is up by 5 % and 6 errors, while k (with 2 errors) and Im Z move by under half as much."""
+    r, k = before.r_ohm, before.k_ohm_per_sqrt_s
+    if not (r and k and after.r_ohm and after.k_ohm_per_sqrt_s) or {*before.flags, *after.flags} - {
+        "differs"
+    }:
+        return False
+    rise = after.r_ohm / r - 1
+    r_err = math.hypot(before.r_err_ohm or 0, after.r_err_ohm or 0) / r
+    k_err = math.hypot(before.k_err_ohm_per_sqrt_s or 0, after.k_err_ohm_per_sqrt_s or 0) / k
+    changes = [abs(after.k_ohm_per_sqrt_s / k - 1) + 2 * k_err]
+    changes += [abs(z_im[1] / z_im[0] - 1)] if z_im[0] and z_im[1] else []
+    return rise > max(_LEAST_RISE, 6 * r_err) and max(changes) < rise / 2

@@ -1,0 +1,47 @@
+"""Any table with named columns, such as the results of a study."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from cellsonde._errors import InputError
+from cellsonde._types import Floats, StrPath
+from cellsonde.records.sources import open_sheets
+from cellsonde.records.values import numbers
+
+
+def read_columns(
+    path: StrPath, value: str, labels: Sequence[str]
+) -> tuple[Floats, list[list[str]]]:
+    """The numbers under the title `value`, and the text under each of `labels`."""
+    wanted, widest = [title.strip().lower() for title in (value, *labels)], ["no titles"]
+    for sheet in open_sheets(Path(path)):
+        for line, delimiter, cells in sheet.rows():
+            titles = [cell.lower() for cell in cells]
+            widest = cells if len(cells) > len(widest) else widest
+            if not set(wanted) <= set(titles):
+                continue
+            if twice := [title for title in wanted if titles.count(title) > 1]:
+                raise InputError(
+                    f"{sheet.name}, line {line + 1}: two columns are called {twice[0]!r}"
+                )
+            keys, extra = [str(titles.index(title)) for title in wanted], str(len(cells))
+            blocks = sheet.cells(line, delimiter, len(cells), set(map(int, keys)))
+            table = pl.concat(block for block, _ in blocks).filter(
+                pl.any_horizontal(pl.col(keys) != "")
+            )
+            values = numbers([table[keys[0]]])[0]
+            for row, number in zip(table.iter_rows(named=True), values, strict=True):
+                if row[extra] or not np.isfinite(number) or not all(row[key] for key in keys):
+                    problem = (
+                        "more values than titles"
+                        if row[extra]
+                        else f"{[row[k] for k in keys]} is not a number and its labels"
+                    )
+                    raise InputError(f"{sheet.name}, line {row['line']}: {problem}")
+            return values, [table[key].to_list() for key in keys[1:]]
+    raise InputError(
+        f"{path}: no row has the titles {', '.join(wanted)}; it has {', '.join(widest):.200}"
+    )
