@@ -66,7 +66,7 @@ def file_cost(samples: int) -> tuple[int, str, int]:
         )
         table.write_csv(path, float_precision=6)
         del record, table
-        command = [sys.executable, "-c", _WITH_PEAK, "ici", path, "--window", "0.2", "1"]
+        command = [sys.executable, "-c", _WITH_PEAK, "ici", str(path), "--window", "0.2", "1"]
         start = time.perf_counter()
         lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         seconds = time.perf_counter() - start

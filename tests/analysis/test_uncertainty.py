@@ -121,3 +121,10 @@ def test_gauge_splits_known_variances():
     assert result.sample_size == 26  # 2.060 sqrt(6 / 26) is just under 1
     with pytest.raises(InputError, match="p 0 has no value for f 0"):
         cellsonde.gauge({key: column[1:] for key, column in table.items()}, "r", "p", "f")
+
+
+@pytest.mark.parametrize(("row", "cause"), [("Mean;1;985", "summary"), ("B;1;1.200", "thousands")])
+def test_gauge_refuses_what_would_skew_it(tmp_path, row, cause):
+    (tmp_path / "study.csv").write_text(f"cell;rig;R\nA;1;980\n{row}\n")
+    with pytest.raises(InputError, match=f"line 3: .*{cause}"):
+        cellsonde.gauge(tmp_path / "study.csv", "R", "cell", "rig")

@@ -32,6 +32,7 @@ def assert_plain(record):
         "time/s\tEwe/V\tI/mA\tstep time/s\t\n0\t3.7\t-500\t9\n1.5\t3.75\t0\t9\n",
         "Time (ms);Current [µA];VOLTAGE_MV\n0;-5E+5;3700,0\n1500,0;0;3750\n",
         '"Test Time / s","Voltage / V","Current / A"\n"0","3.7","-0.5"\n"1.5","3.75","0"',
+        'time/s\tEwe/V\tEwe-Ece/V\tmAmps\tnote\n0\t1\t3.7\t-500\t2" cell\n1.5\t1\t3.75\t0\t\n',
         "t/s, test_time_second, voltage_volt, current_ampere\n7, 0, 3.7, -0.5\n7, 1.5, 3.75, 0\n",
     ],
 )
@@ -73,6 +74,11 @@ def test_a_bad_file_is_refused_with_its_line(read, text, message):
 TIMES = {
     "duration": ("Time", ["23:59:59", "24:00:00.5"]),
     "days": ("TestTime", ["0d 23:59:59.0", "1d 00:00:00.5"]),
+    "days by colon": ("Time", ["0:23:59:59", "1:00:00:00.5"]),
+    "milliseconds": ("Time(h:min:s.ms)", ["0:00:01:000", "0:00:02:500"]),
+    "minutes": ("Time", ["00:59.0", "01:00.5"]),
+    "pec": ("Test,Total Time (Hours in hh:mm:ss.xxx)", ["7,00:00:01.000", "7,00:00:02.500"]),
+    "pec hours": ("Test,Total Time (Decimal Hours)", ["7,0", "7,0.0004166666667"]),
     "iso": ("Time", ["2024-02-29 23:59:59", "2024-03-01T00:00:00.5"]),
     "day first": ("Time", ["31.12.2023 23:59:59", "01.01.2024 00:00:00.5"]),
     "noon": ("Time", ["1/2/2024 12:59:59 PM", "1/2/2024 1:00:00.5 PM"]),
@@ -106,6 +112,7 @@ def test_unsigned_current_takes_its_sign_from_the_state(read):
     ("text", "warning"),
     [
         (PLAIN.replace("1.5,", "Step 2,,\n1.5,"), "the first is line 3"),
+        ("n,t_s,i_A,v_V\n1,0,-0.5,3.7\nMean,1,0,3\n2,1.5,0,3.75\n", "the first is line 3"),
         (PLAIN + "2,0", "line 4: this last line is cut"),
     ],
 )
@@ -113,6 +120,41 @@ def test_a_row_that_is_left_out_is_reported(read, text, warning):
     record = read(text)
     assert_plain(record)
     assert warning in record.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("steps", "currents", "warning"),
+    [
+        ("R,0 D_CC,1 C_CC,1 Entladen,1 Laden,1", [0, -1, 1, -1, 1], "()"),
+        ("Rest,0 DChg,-2 Chg,-0.0001", [0, -2, -0.0001], "()"),
+        ("D,1 P,1 R,0 P,1", [-1, -1, 0, 1], "line 5: the current has no sign"),
+    ],
+)
+def test_the_sign_follows_the_steps(read, steps, currents, warning):
+    rows = "".join(f"{n},3.7,{step}\n" for n, step in enumerate(steps.split()))
+    record = read("t_s,v_V,State,i_A\n" + rows)
+    assert record.current_a.tolist() == currents
+    assert warning in str(record.warnings)
+
+
+def test_step_time_alone_is_joined(read):
+    rows = "".join(f"{step},{t},0,3\n" for step, t in ((1, 0), (1, 10), (2, 0), (2, 10), (2, 20)))
+    assert read("Step,Time (s),i_A,v_V\n" + rows).time_s.tolist() == [0, 10, 10, 20, 30]
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("t_s;i_mA;v_mV\n0;0;3.700\n1;1.500;3.750\n", "parts thousands"),
+        (
+            "t_s,v_V,i_A\n" + "".join(f"{n},3,-9.1E+002\n" for n in range(4)) + "5,3,-9.1E+00",
+            "is cut",
+        ),
+        (PLAIN + "2,0,3.8005\n3,0,3", "may be cut"),
+    ],
+)
+def test_a_doubtful_value_is_reported(read, text, warning):
+    assert warning in read(text).warnings[0]
 
 
 def test_repeated_time_is_kept_and_backward_time_is_reported(read):

@@ -10,6 +10,7 @@ from cellsonde._types import Floats, Progress, no_progress
 from cellsonde.analysis.interruptions import Skipped
 from cellsonde.analysis.replay import CLIP, device_times_us, digitise, kernels_on
 from cellsonde.analysis.results import Uncertainty
+from cellsonde.analysis.stale import stale_samples
 from cellsonde.analysis.uncertainty import budget
 from cellsonde.profile import ProfileSource, load_profile
 from cellsonde.records import RecordSource, as_record
@@ -58,10 +59,17 @@ def pulse(
     if not 0 < max_duration_s <= _LONGEST_S or not (rest_current_a or 0) >= 0:
         raise InputError(f"a pulse lasts up to {_LONGEST_S} s, and the rest current is a magnitude")
     record, accuracy = as_record(record), load_profile(profile).accuracy if profile else None
-    frames, scale = digitise(record.current_a, record.voltage_v)
-    rest = round(
-        _REST_SHARE * CLIP if rest_current_a is None else min(rest_current_a / scale.ampere, CLIP)
+    rest_a = (
+        _REST_SHARE * np.abs(record.current_a).max() if rest_current_a is None else rest_current_a
     )
+    if stale := stale_samples(record, rest_a):
+        record = record.without(
+            stale,
+            f"{len(stale)} samples are left out, as their current lags their voltage; "
+            f"the first is at {record.time_s[stale[0]]:.3f} s",
+        )
+    frames, scale = digitise(record.current_a, record.voltage_v)
+    rest = round(min(rest_a / scale.ampere, CLIP))
     with kernels_on(device, progress) as kernels:
         words = kernels.pulse(PulseTables(rest, CLIP), device_times_us(record.time_s), frames)
     pulses, skipped, covered = [], [], np.zeros(len(frames), bool)

@@ -15,14 +15,14 @@ _CLOCKS = "datetime dateandtime dpttime realtime absolutetime absolutedate times
 _NAMES = {
     "time": "testtime totaltime cumulativetime runtime elapsedtime progtime test time t "
     f"relativetime {_CLOCKS} steptime",
-    "current": "current i <i> amps cur",
-    "voltage": "voltage cellvoltage ecell ewe <ewe> potential volts vol u v e",
+    "current": "current i <i> amps mamps cur",
+    "voltage": "voltage cellvoltage ecell eweece ewe <ewe> potential volts vol u v e",
     "clock": _CLOCKS,
     "cycle": "cyclecount cyclenumber cycleindex cycleid cyc# cyclec cycle cyccount",
     "step": "stepindex stepnumber stepid stepcount step ns",
     "direction": "state md status steptype stepname command mode direction chargedischarge",
 }
-_OWN_UNITS = {"amps": "a", "volts": "v", "unixtime": "s"}
+_OWN_UNITS = {"amps": "a", "mamps": "ma", "volts": "v", "unixtime": "s"}
 UNITS = {
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0},
     "current": {"a": 1.0, "ma": 1e-3, "ua": 1e-6, "na": 1e-9, "ka": 1e3},
@@ -68,9 +68,8 @@ def unit_scale(quantity: str, unit: str) -> float | None:
 
 def _split(quantity: str, title: str) -> tuple[str, float | None]:
     """A title's name and the scale of its unit. With an unknown unit, all of it is the name."""
-    title = re.sub(
-        r"[(\[][a-z.]+:[a-z:.]+[)\]]|/ 1$", "", title.lower()
-    )  # (h:min:s.ms), or a count
+    # Without (h:min:s.ms), the "decimal" of decimal hours, and the unit of a count.
+    title = re.sub(r"[(\[][a-z. ]+:[a-z:.]+[)\]]|\bdecimal |/ 1$", "", title.lower())
     words = re.sub(r"[\s_/()\[\],.-]+", " ", title).split()
     scale = unit_scale(quantity, words[-1]) if len(words) > 1 else None
     name = "".join(words[:-1] if scale else words)
@@ -83,7 +82,7 @@ def _candidates(quantity: str, titles: list[str], wanted: str | None) -> list[li
     names = _NAMES[quantity].split()
     for index, title in enumerate(titles):
         name, scale = _split(quantity, title)
-        if wanted is None and name in names:
+        if wanted is None and name in names and (scale or name != "test"):
             rank = scale is None and len(name) == 1, names.index(name)
         elif wanted is not None and wanted.strip().lower() == title.lower():
             rank = False, 0

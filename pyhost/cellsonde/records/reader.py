@@ -1,5 +1,6 @@
 """The one reader: settles a file's units, time and sign, and says what it had to assume."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
@@ -57,6 +58,17 @@ def read_record(
             f"{name}: {found['voltage'].title!r} has no unit, and is too high for volts; "
             "try --unit voltage=mV"
         )
+    if (
+        found["voltage"].scale == 1e-3
+        and 1e-3 <= np.median(voltage) < 0.01
+        and "voltage" not in units
+    ):
+        warnings.append(
+            f"{name}: the voltage is only {np.median(voltage):.3g} V; if the mark in its numbers "
+            "parts thousands, save the file without it"
+        )
+    if len(time) > 2 and np.ptp(time) == 0:
+        raise InputError(f"{name}: {found['time'].title!r} never advances; see --column time=TITLE")
     _check_sign(name, current, voltage, warnings)
     return Record(
         time,
@@ -79,6 +91,8 @@ def _tables(
             found.append((sheet, find_header(sheet, wanted)))
         except InputError as problem:
             problems.append(problem)
+            if re.match(r"([-+]?\d[^\t]*\t){2}[-+]?\d", sheet.head[0]):
+                warnings.append(f"{sheet.name} has numbers but no titles, and is left out")
     if not found:
         raise problems[-1] if problems else InputError(f"{path}: the workbook is empty")
     longest = max(found, key=lambda pair: len(pair[0].head))[1]
@@ -122,8 +136,9 @@ def _time_s(
         and not any(word in column.title.lower() for word in ("test", "total"))
     ):
         steps = np.flatnonzero(rows["step"][1:] != rows["step"][:-1])
-        resumes = time[np.minimum(back + 2, len(time) - 1)] >= time[back]
-        if np.isin(back, steps).all() and not resumes.all():
+        resumes = time[np.minimum(back + 2, len(time) - 1)] > time[back]
+        is_own = re.search("step|relative", column.title.lower()) or not resumes.all()
+        if np.isin(back, steps).all() and is_own:
             warnings.append(
                 f"{name}: {column.title!r} starts again at each step; "
                 "the steps are joined end to end"
@@ -169,15 +184,19 @@ def _scale_by_clock(name: str, rows: dict[str, Floats], column: Column) -> float
 def _signed(name: str, rows: dict[str, Floats], flip: bool, warnings: list[str]) -> Floats:
     current = rows["current"]
     if "direction" in rows:
-        # A row that is neither, such as a pause, belongs to the step before it.
-        known = ~np.isnan(rows["direction"])
-        direction = rows["direction"][
-            np.maximum.accumulate(np.where(known, np.arange(len(known)), 0))
-        ]
+        # A row that is neither, such as a pause, belongs to the load that it continues.
+        known, least = ~np.isnan(rows["direction"]), np.abs(current).max() / 100
+        anchors = np.where(known | (current == 0), np.arange(len(known)), 0)
+        direction = rows["direction"][np.maximum.accumulate(anchors)]
         down, up = (current[known & (direction == sign)].sum() for sign in (-1, 1))
         if down > 0 and up >= 0:
+            if len(open_rows := rows["line"][np.isnan(direction) & (current > least)]):
+                warnings.append(
+                    f"{name}, line {open_rows[0]}: the current has no sign and its step no "
+                    "direction; it is taken to charge"
+                )
             return np.where(direction < 0, -current, current) + 0.0
-        if up < 0 and not flip:
+        if up < 0 <= down and down - up > least and not flip:
             warnings.append(
                 f"{name}: its charging steps have negative current, so the sign is flipped"
             )
@@ -189,7 +208,14 @@ def _check_sign(name: str, current: Floats, voltage: Floats, warnings: list[str]
     """A step of current moves the voltage the same way."""
     steps = np.diff(current)
     large = np.flatnonzero(np.abs(steps) > 0.3 * np.abs(current).max())
-    agree = steps[large] * (voltage[large + 1] - voltage[large])
+    # One channel may be a few samples late, so a wider view also counts.
+    wide = np.minimum(large + 3, len(current) - 1), np.maximum(large - 2, 0)
+    agree = np.maximum.reduce(
+        [
+            (current[a] - current[b]) * (voltage[a] - voltage[b])
+            for a, b in ((large + 1, large), wide)
+        ]
+    )
     if len(large) > 1 and 3 * np.sum(agree < 0) > len(large):
         cause = (
             "see --flip-current" if np.mean(agree < 0) > 0.8 else "the current may lack its sign"

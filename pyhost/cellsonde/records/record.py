@@ -54,7 +54,10 @@ class Record:
         following = self.time_s[np.minimum(self._back + 1, len(self.time_s) - 1)]
         if len(lasting := self._back[following < self.time_s[self._back - 1]]):
             raise InputError(f"{self._backwards(lasting[0])}; is it the total time? (see --column)")
-        keep = np.delete(np.arange(len(self.time_s)), self._back)
+        return self.without(self._back, f"those {len(self._back)} samples are left out")
+
+    def without(self, samples: ArrayLike, warning: str) -> "Record":
+        keep = np.delete(np.arange(len(self.time_s)), np.asarray(samples))
         return Record(
             self.time_s[keep],
             self.current_a[keep],
@@ -62,7 +65,7 @@ class Record:
             cycle=None if self.cycle is None else self.cycle[keep],
             name=self.name,
             lines=None if self._lines is None else self._lines[keep],
-            warnings=(*self.warnings, f"{self.name}: those {len(self._back)} samples are left out"),
+            warnings=(*self.warnings, f"{self.name}: {warning}"),
         )
 
     def place(self, sample: int) -> str:

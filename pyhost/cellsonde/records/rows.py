@@ -19,16 +19,15 @@ def read_rows(sheet: Sheet, header: Header, warnings: list[str]) -> dict[str, Fl
     "cycle", "step" and "direction". Time is "time", "seconds" of a duration, or a date read in each
     order. "clock_mdy" and "clock_dmy" have the wall clock of the first samples."""
     keys = {name: str(column.index) for name, column in header.columns.items()}
-    wanted = {*map(int, keys.values()), *header.directions, *range(header.indent)}
+    wanted = {*map(int, keys.values()), *header.directions, *range(header.indent or 1)}
     parts: dict[str, list[Floats]] = {}
     others: list[int] = []
     kind = None
     for table, open_line in sheet.cells(header.line, header.delimiter, header.width, wanted):
-        if _is_cut(table, open_line, header):
-            warnings.append(
-                f"{sheet.name}, line {table['line'][-1]}: this last line is cut, and is left out"
-            )
-            table = table.head(-1)
+        if (cut := _is_cut(table, open_line, header)) is not False:
+            fate = "is cut, and is left out" if cut else "has no line end and may be cut"
+            warnings.append(f"{sheet.name}, line {table['line'][-1]}: this last line {fate}")
+            table = table.head(-1) if cut else table
         table = table.filter(pl.any_horizontal(pl.exclude("line") != ""))
         outer = _outer_rows(table, header)
         others += table.filter(outer)["line"].to_list()
@@ -61,8 +60,8 @@ def read_rows(sheet: Sheet, header: Header, warnings: list[str]) -> dict[str, Fl
     return {name: np.concatenate(parts.pop(name)) for name in list(parts)}
 
 
-def _is_cut(table: pl.DataFrame, open_line: str, header: Header) -> bool:
-    """Whether the file ends before the last value that we need does."""
+def _is_cut(table: pl.DataFrame, open_line: str, header: Header) -> bool | None:
+    """Whether the file ends before the last value that we need does; None if it may."""
     if not open_line.strip() or len(table) < 2:
         return False
     cells = split(open_line, header.delimiter)
@@ -73,15 +72,18 @@ def _is_cut(table: pl.DataFrame, open_line: str, header: Header) -> bool:
         return True
     # It is the last column, so only a fixed number of digits can show it.
     *before, last = (len(re.split("[.,]", cell)[-1]) for cell in table[str(needed)].tail(21))
-    return not cells[-1] or (len(before) == 20 and len(set(before)) == 1 and last < before[0])
+    if not cells[-1] or (len(before) > 2 and len(set(before)) == 1 and last < before[0] > 2):
+        return True
+    whole = not re.search("[.,]", cells[-1]) and cells[-1] != "0"
+    return None if last < np.median(before) or (whole and max(before) > last) else False
 
 
 def _outer_rows(table: pl.DataFrame, header: Header) -> pl.Series:
-    """Where samples are indented under the summaries of their cycle and step, those summaries."""
-    filled = table.select(
-        pl.any_horizontal(pl.lit(False), *(pl.col(str(i)) != "" for i in range(header.indent)))
-    )
-    rows = filled.to_series() if header.indent else pl.repeat(False, len(table), eager=True)
+    """Summaries: rows that samples are indented under, or that begin with "Mean" or the like."""
+    if not header.indent:
+        return table["0"].str.contains(values.SUMMARY)
+    filled = table.select(pl.any_horizontal(pl.col(str(i)) != "" for i in range(header.indent)))
+    rows = filled.to_series()
     return rows & (not rows.all())  # a column that is always filled is only an untitled index
 
 

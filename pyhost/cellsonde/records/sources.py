@@ -39,10 +39,15 @@ class Sheet:
         line, titles = after + 2, delimiter.join(map(str, range(width + 1)))
         for number, block in enumerate(self.blocks()):
             body = [*block.split("\n", after + 1), ""][after + 1] if number == 0 else block
+            # A lone quotation mark, as for inches, is text.
+            quote = (
+                '"' if body.startswith('"') or '\n"' in body or f'{delimiter}"' in body else None
+            )
             try:
                 table = pl.read_csv(
                     f"{titles}\n{body}".encode(),
                     separator=delimiter,
+                    quote_char=quote,
                     infer_schema=False,
                     truncate_ragged_lines=True,
                     columns=sorted({*wanted, width}),

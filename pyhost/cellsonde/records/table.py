@@ -1,5 +1,6 @@
 """Any table with named columns, such as the results of a study."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import polars as pl
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, StrPath
 from cellsonde.records.sources import open_sheets
-from cellsonde.records.values import numbers
+from cellsonde.records.values import SUMMARY, numbers
 
 
 def read_columns(
@@ -41,7 +42,19 @@ def read_columns(
                         else f"{[row[k] for k in keys]} is not a number and its labels"
                     )
                     raise InputError(f"{sheet.name}, line {row['line']}: {problem}")
+            _check_plain(sheet.name, table, keys, values)
             return values, [table[key].to_list() for key in keys[1:]]
     raise InputError(
         f"{path}: no row has the titles {', '.join(wanted)}; it has {', '.join(widest):.200}"
     )
+
+
+def _check_plain(name: str, table: pl.DataFrame, keys: list[str], values: Floats) -> None:
+    """Refuses a row of means, and 1.200 beside 980."""
+    for line, *labels in table.select("line", *keys[1:]).iter_rows():
+        if any(re.match(SUMMARY + "$", label) for label in labels):
+            raise InputError(f"{name}, line {line}: this is a summary of other rows; remove it")
+    grouped = table[keys[0]].str.contains(r"^[1-9]\d?[.,]\d{3}$").to_numpy()
+    if 0 < grouped.sum() < len(values) and values[~grouped].min() >= 100:
+        line = table["line"][int(grouped.argmax())]
+        raise InputError(f"{name}, line {line}: a mark seems to part thousands; save without it")

@@ -7,7 +7,8 @@ from cellsonde._types import Floats
 
 DATE_ORDERS = ("mdy", "dmy")
 _SECONDS = r"(\d+(?:[.,]\d*)?)"
-_DURATION = rf"^(?:(\d+)(?:\s*d[a-z]*,?\s*|\.))?(\d+):(\d+):{_SECONDS}(?::(\d{{3}}))?$"
+_DURATION = rf"^(?:(\d+)(?:\s*d[a-z]*,?\s*|[.:]))??(\d+):(\d+):{_SECONDS}(?::(\d{{3}}))?$"
+SUMMARY = r"(?i)^(mean|average|avg|sum|summary|total|min|max|std|stdev)\b"
 _DATE = (
     rf"(?i)^(\d{{1,4}})[-/. ](\w{{1,3}})[-/. ](\d{{1,4}})(?:[ T,]+(\d+):(\d+)(?::{_SECONDS})?)?"
     r"\s*([AP]M)?(?:Z|([+-])(\d\d):?(\d\d))?$"
@@ -54,7 +55,8 @@ def _number(text: pl.Series, absent: float = np.nan) -> Floats:
 
 
 def durations(text: pl.Series) -> Floats:
-    """h:mm:ss, with any hours, and with days before them or milliseconds after."""
+    """h:mm:ss, with any hours, and with days before them or milliseconds after; or mm:ss.0."""
+    text = text.str.replace(r"^\d+:\d\d[.,]\d+$", "0:$0")
     days, hours, minutes, seconds, millis = _parts(text, _DURATION)
     whole = 86400 * _number(days, 0) + 3600 * _number(hours) + 60 * _number(minutes)
     return whole + _number(seconds) + _number(millis, 0) / 1000
@@ -91,6 +93,9 @@ def directions(text: pl.Series) -> Floats:
     """1 for a charging step, -1 for a discharging one."""
     kinds = text.unique()
     lower = kinds.str.to_lowercase()
-    down, up = lower.str.contains(r"^d$|dis|dch"), lower.str.contains(r"^c$|cha|chg")
-    signs = np.select([down.to_numpy(), up.to_numpy()], [-1.0, 1.0], np.nan)
+    down, up = (
+        lower.str.contains(pattern).to_numpy()
+        for pattern in (r"^d($|_)|_dc$|dis|dch|entlad", r"^c($|_)|(^|[^sd])(cha|chg)|(^|[^t])laden")
+    )
+    signs = np.where(down == up, np.nan, np.where(down, -1.0, 1.0))
     return text.replace_strict(kinds, signs, return_dtype=pl.Float64).to_numpy()

@@ -19,7 +19,7 @@ from cellsonde.analysis.interruptions import IciResult
 from cellsonde.analysis.measurement import Measurement
 from cellsonde.analysis.pulses import PulseResult
 from cellsonde.analysis.reproducibility import Gauge
-from cellsonde.analysis.results import Spectrum
+from cellsonde.analysis.results import Interruption, Spectrum
 from cellsonde.records import Record
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#999999"
@@ -120,6 +120,12 @@ def _spectrum_figure(spectrum: Spectrum) -> Figure:
     return figure
 
 
+def _group(fit: Interruption) -> str:
+    if fit.flags:
+        return "flagged"
+    return "charge" if (fit.current_a or 0) > 0 else "discharge"
+
+
 def _ici_figure(result: IciResult) -> Figure:
     figure, panels = _figure(2, 1, share=True)
     quantities = [("r_ohm", "r_err_ohm", "R / Ω")]
@@ -127,19 +133,7 @@ def _ici_figure(result: IciResult) -> Figure:
     groups = {"charge": _ORANGE, "discharge": _BLUE, "flagged": _GREY}
     for panel, (value, error, label) in zip(panels, quantities, strict=True):
         for group, colour in groups.items():
-            fits = [
-                fit
-                for fit in result.interruptions
-                if group
-                == (
-                    "flagged"
-                    if fit.flags
-                    else "charge"
-                    if (fit.current_a or 0) > 0
-                    else "discharge"
-                )
-            ]
-            if fits:
+            if fits := [fit for fit in result.interruptions if _group(fit) == group]:
                 points = (
                     1000 * _column(fits, "charge_ah"),
                     _column(fits, value),
@@ -170,7 +164,9 @@ def _map_figure(result: IciResult) -> Figure:
                 *where, size, _column(own, name), marker="s", norm=scale, linewidths=0
             )
             panel.set(
-                title="" if row else title, ylabel="Cycle", xlabel="Charge passed / mAh" * row
+                title="" if row else title,
+                ylabel="Cycle",
+                xlabel="Charge since the current turned / mAh" * row,
             )
             panel.yaxis.set_major_locator(MaxNLocator(integer=True))
         figure.colorbar(
@@ -203,13 +199,14 @@ def _pulse_figure(result: PulseResult) -> Figure:
 
 
 def _record_figure(record: Record) -> Figure:
+    unit, scale = ("h", 3600) if np.ptp(record.time_s) > 7200 else ("s", 1)
     figure, panels = _figure(2, 1, share=True)
     for panel, values, label in zip(
         panels, (record.voltage_v, record.current_a), ("Voltage / V", "Current / A"), strict=True
     ):
-        panel.plot(record.time_s / 3600, values, color=_BLUE, lw=1)
+        panel.plot((record.time_s - record.time_s[0]) / scale, values, color=_BLUE, lw=1)
         panel.set_ylabel(label)
-    panels[1].set_xlabel("Time / h")
+    panels[1].set_xlabel(f"Time since the first sample / {unit}")
     return figure
 
 
