@@ -27,7 +27,8 @@ def stale_samples(record: Record, rest_a: float) -> list[int]:
             stale += range(off, back)
     for previous, edge in pairwise(edges):
         start = max(previous, edge - _SAMPLES - 1)
-        jumps = np.diff(voltage[start : edge + 1]) * np.sign(state[edge] - state[edge - 1])
+        jumps = np.diff(voltage[start : edge + _SAMPLES + 1])
+        jumps *= np.sign(state[edge] - state[edge - 1])
         largest, at = jumps.max(), start + 1 + int(jumps.argmax())
         # Between samples that are far apart, relaxation also looks like a jump.
         sudden = time[at] - time[at - 1] <= 2 * _SECONDS or (

@@ -35,13 +35,13 @@ def read_columns(
             )
             values = numbers([table[keys[0]]])[0]
             for row, number in zip(table.iter_rows(named=True), values, strict=True):
-                if row[extra] or not np.isfinite(number) or not all(row[key] for key in keys):
-                    problem = (
-                        "more values than titles"
-                        if row[extra]
-                        else f"{[row[k] for k in keys]} is not a number and its labels"
-                    )
-                    raise InputError(f"{sheet.name}, line {row['line']}: {problem}")
+                place = f"{sheet.name}, line {row['line']}"
+                if row[extra]:
+                    raise InputError(f"{place}: more values than titles")
+                if empty := [t for t, key in zip(wanted, keys, strict=True) if not row[key]]:
+                    raise InputError(f"{place}: the {empty[0]} is missing")
+                if not np.isfinite(number):
+                    raise InputError(f"{place}: the {value} {row[keys[0]]!r:.40} is not a number")
             _check_plain(sheet.name, table, keys, values)
             return values, [table[key].to_list() for key in keys[1:]]
     raise InputError(
