@@ -135,8 +135,11 @@ def open_sheets(path: Path) -> list[Sheet]:
             raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
     with open_text(path) as text:
         head = text.read(_HEAD)
-        # Early rows are shorter than later ones, so this only refuses what is far too long.
         rows = head.count("\n") * path.stat().st_size / max(len(head.encode(text.encoding)), 1)
-    if rows > 2 * MAX_ROWS:
+    if rows > 2 * MAX_ROWS:  # early rows are the shortest, so a nearer estimate needs a count
         _check_rows(str(path), rows)
+    elif rows > MAX_ROWS / 2:
+        with path.open("rb") as file:
+            blocks = iter(partial(file.read, _BLOCK), b"")
+            _check_rows(str(path), sum(block.count(b"\n") for block in blocks))
     return [Sheet(str(path), head.split("\n")[:2000], partial(_text_blocks, path))]
