@@ -12,10 +12,11 @@ import cellsonde
 from cellsonde._types import no_progress
 from cellsonde.analysis.proof import prove
 from cellsonde.device import BOARDS, Device
-from cellsonde.device.image import build_image
+from cellsonde.device.image import FLAGS, build_image
 from cellsonde.device.link import Link
 from cellsonde.device.transports import QemuTransport
 from cellsonde.tables import design
+from hil.bench.stack import image_stack_bytes
 
 pytestmark = pytest.mark.usefixtures("cross_tools")
 NUCLEO, MICROBIT = BOARDS["nucleo-f446re"], BOARDS["microbit"]
@@ -85,3 +86,14 @@ def test_the_printed_table_size_is_the_images(preset):
 def test_a_profile_too_large_for_the_board_is_refused():
     with pytest.raises(cellsonde.InputError, match="more RAM than microbit"):
         build_image(MICROBIT, design("m50"))
+
+
+@pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
+def test_the_stack_holds_the_deepest_call_and_every_interrupt(board, tmp_path, monkeypatch):
+    graphs = ["-fcallgraph-info=su", "-dumpdir", f"{tmp_path}/"]
+    monkeypatch.setattr("cellsonde.device.image.FLAGS", [*FLAGS, *graphs])
+    monkeypatch.setenv("CELLSONDE_CACHE", str(tmp_path))
+    image = build_image(board, design(board.preset))
+    with image.open("rb") as file:
+        reserved = ELFFile(file).get_section_by_name(".stack").data_size
+    assert 1024 < image_stack_bytes(image, tmp_path.glob("*.ci")) <= reserved

@@ -1,13 +1,16 @@
-"""The deepest stack of a diagnosis, from the compiler's call graph."""
+"""The deepest stack of a diagnosis or a whole image, from the compiler's call graph."""
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 from hil.bench.toolchain import ROOT, library, run
 
 _NODE = re.compile(r'node: \{ title: "([^"]+)" label: "[^"]*?(?:\\n(\d+) bytes \(([^)]+)\))?"')
 _EDGE = re.compile(r'edge: \{ sourcename: "([^"]+)" targetname: "([^"]+)"')
+_EXCEPTION_BYTES = 108  # what a Cortex-M pushes at most, with an FPU and alignment
 _Graph = tuple[dict[str, int], dict[str, set[str]]]
 
 
@@ -25,10 +28,10 @@ def _from_listing(listing: str) -> _Graph:
     return frames, calls
 
 
-def _graph(core: str, image: Path) -> _Graph:
+def _graph(image: Path, graphs: Iterable[Path]) -> _Graph:
     frames, listed = _from_listing(run(["arm-none-eabi-objdump", "-d", image], ROOT))
     calls = defaultdict(set, listed)
-    for text in (path.with_suffix(".ci").read_text() for path in library(core)):
+    for text in map(Path.read_text, graphs):
         for title, size, kind in _NODE.findall(text):
             if kind not in ("", "static"):
                 raise ValueError(f"{title} has a stack frame that is {kind}")
@@ -41,7 +44,7 @@ def _graph(core: str, image: Path) -> _Graph:
 
 def worst_stack_bytes(core: str, image: Path, engine: str) -> int:
     """From `work` down, without the engine that is not in use."""
-    frames, calls = _graph(core, image)
+    frames, calls = _graph(image, (path.with_suffix(".ci") for path in library(core)))
     unused = "sonde_dft_" if engine == "bank" else "sonde_bank_"
 
     def depth(name: str) -> int:
@@ -49,3 +52,19 @@ def worst_stack_bytes(core: str, image: Path, engine: str) -> int:
         return frames.get(name, 0) + max(below, default=0)
 
     return depth("work")
+
+
+def image_stack_bytes(image: Path, graphs: Iterable[Path]) -> int:
+    """The main loop at its deepest, with every interrupt on top. A call through a pointer may reach
+    any function that nothing calls by name."""
+    frames, calls = _graph(image, graphs)
+    linked = _from_listing(run(["arm-none-eabi-objdump", "-d", image], ROOT))[0]
+    handlers = {name for name in linked if name.endswith("_handler")}
+    calls["__indirect_call"] = set(linked).difference(handlers, *calls.values())
+
+    @cache
+    def depth(name: str) -> int:
+        return frames.get(name, 0) + max(map(depth, calls[name]), default=0)
+
+    interrupts = handlers - {"reset_handler"}
+    return depth("reset_handler") + sum(depth(name) + _EXCEPTION_BYTES for name in interrupts)

@@ -12,7 +12,7 @@ SECTIONS
     } > FLASH
     .ARM.exidx : { *(.ARM.exidx*) } > FLASH
 
-    .stack (NOLOAD) : { . += 2048; stack_top = .; } > RAM
+    .stack (NOLOAD) : { . += 3072; stack_top = .; } > RAM
     /* Code in RAM gets pages of its own: QEMU translates a page again whenever it is written. */
     .data : {
         data_start = .;
