@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 
@@ -14,8 +14,9 @@ _EXCEPTION_BYTES = 108  # what a Cortex-M pushes at most, with an FPU and alignm
 _Graph = tuple[dict[str, int], dict[str, set[str]]]
 
 
-def _from_listing(listing: str) -> _Graph:
+def _from_listing(image: Path) -> _Graph:
     """For what the compiler cannot know: assembly, and its own runtime. Every push counts."""
+    listing = run(["arm-none-eabi-objdump", "-d", image], ROOT)
     frames: dict[str, int] = {}
     calls: dict[str, set[str]] = {}
     for name, body in re.findall(r"^\w+ <(\S+)>:\n(.*?)\n\n", listing + "\n", re.M | re.S):
@@ -28,9 +29,8 @@ def _from_listing(listing: str) -> _Graph:
     return frames, calls
 
 
-def _graph(image: Path, graphs: Iterable[Path]) -> _Graph:
-    frames, listed = _from_listing(run(["arm-none-eabi-objdump", "-d", image], ROOT))
-    calls = defaultdict(set, listed)
+def _with_compilers(listed: _Graph, graphs: Iterable[Path]) -> _Graph:
+    frames, calls = dict(listed[0]), defaultdict(set, listed[1])
     for text in map(Path.read_text, graphs):
         for title, size, kind in _NODE.findall(text):
             if kind not in ("", "static"):
@@ -42,29 +42,31 @@ def _graph(image: Path, graphs: Iterable[Path]) -> _Graph:
     return frames, calls
 
 
-def worst_stack_bytes(core: str, image: Path, engine: str) -> int:
-    """From `work` down, without the engine that is not in use."""
-    frames, calls = _graph(image, (path.with_suffix(".ci") for path in library(core)))
-    unused = "sonde_dft_" if engine == "bank" else "sonde_bank_"
+def _depths(graph: _Graph, unused: tuple[str, ...] = ()) -> Callable[[str], int]:
+    """Of a function and all below it, but for the names that begin with one of `unused`."""
+    frames, calls = graph
 
+    @cache
     def depth(name: str) -> int:
         below = (depth(callee) for callee in calls[name] if not callee.startswith(unused))
         return frames.get(name, 0) + max(below, default=0)
 
-    return depth("work")
+    return depth
+
+
+def worst_stack_bytes(core: str, image: Path, engine: str) -> int:
+    """From `work` down, without the engine that is not in use."""
+    graphs = (path.with_suffix(".ci") for path in library(core))
+    unused = "sonde_dft_" if engine == "bank" else "sonde_bank_"
+    return _depths(_with_compilers(_from_listing(image), graphs), (unused,))("work")
 
 
 def image_stack_bytes(image: Path, graphs: Iterable[Path]) -> int:
     """The main loop at its deepest, with every interrupt on top. A call through a pointer may reach
     any function that nothing calls by name."""
-    frames, calls = _graph(image, graphs)
-    linked = _from_listing(run(["arm-none-eabi-objdump", "-d", image], ROOT))[0]
-    handlers = {name for name in linked if name.endswith("_handler")}
-    calls["__indirect_call"] = set(linked).difference(handlers, *calls.values())
-
-    @cache
-    def depth(name: str) -> int:
-        return frames.get(name, 0) + max(map(depth, calls[name]), default=0)
-
-    interrupts = handlers - {"reset_handler"}
+    listed = _from_listing(image)
+    frames, calls = _with_compilers(listed, graphs)
+    handlers = {name for name in listed[0] if name.endswith("_handler")}
+    calls["__indirect_call"] = set(listed[0]).difference(handlers, *calls.values())
+    depth, interrupts = _depths((frames, calls)), handlers - {"reset_handler"}
     return depth("reset_handler") + sum(depth(name) + _EXCEPTION_BYTES for name in interrupts)

@@ -31,6 +31,12 @@ def read_array(
     return result
 
 
+def _timed_rows(times_us: Ints, frames: Words) -> Words:
+    """Each frame after the time since the one before."""
+    steps_us = np.diff(np.asarray(times_us, np.int64), prepend=0)
+    return np.column_stack([steps_us, frames]).astype(np.int32)
+
+
 class Jobs:
     def __init__(self, link: Link, arena_bytes: int, progress: Progress) -> None:
         self._link, self._arena_bytes, self._progress = link, arena_bytes, progress
@@ -89,13 +95,13 @@ class Jobs:
         commands: Mapping[int, int] | None = None,
     ) -> Words:
         self._open(lib.SONDE_JOB_ICI, tables, frames.shape[1])
-        times = np.concatenate([[0], times_us]).astype(np.int64)
-        rows = np.column_stack([np.diff(times), frames]).astype(np.int32)
+        rows = _timed_rows(times_us, frames)
         cells, commands, results, at = frames.shape[1] - 1, commands or {}, [], 0
         for end in sorted({*commands, len(rows)}):
             results += [self._read_each(cells) for _ in self._feed(rows[at:end])]
             if end in commands:
-                self._link.call(lib.SONDE_REQUEST_COMMAND, words(commands[end] - times[end]))
+                latest_us = int(times_us[end - 1]) if end else 0
+                self._link.call(lib.SONDE_REQUEST_COMMAND, words(commands[end] - latest_us))
             at = end
         if self._link.call(lib.SONDE_REQUEST_FLUSH)[0] == lib.SONDE_READY:
             results.append(self._read_each(cells))
@@ -103,9 +109,7 @@ class Jobs:
 
     def pulse(self, tables: PulseTables, times_us: Ints, frames: Words) -> Words:
         self._open(lib.SONDE_JOB_PULSE, tables, frames.shape[1])
-        rows = np.column_stack([np.diff(np.asarray(times_us, np.int64), prepend=0), frames]).astype(
-            np.int32
-        )
+        rows = _timed_rows(times_us, frames)
         results = [self._read_each(frames.shape[1] - 1) for _ in self._feed(rows)]
         return np.array(results) if results else empty("sonde_pulse_result", 0, frames.shape[1] - 1)
 

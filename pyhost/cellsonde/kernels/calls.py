@@ -59,16 +59,10 @@ class _Stream:
     def __init__(
         self, kernel: str, result: str, read: Any, tables: Struct, times_us: Ints, frames: Words
     ) -> None:
-        self._times, self._frames = (
-            np.ascontiguousarray(times_us, np.uint32),
-            np.ascontiguousarray(frames, np.int32),
-        )
-        self._bound, self._add, self._read, self._result = (
-            Bound(tables),
-            getattr(lib, f"sonde_{kernel}_add"),
-            read,
-            result,
-        )
+        self._times = np.ascontiguousarray(times_us, np.uint32)
+        self._frames = np.ascontiguousarray(frames, np.int32)
+        self._bound, self._add = Bound(tables), getattr(lib, f"sonde_{kernel}_add")
+        self._read, self._result = read, result
         self._cells, self._at, self.state = frames.shape[1] - 1, 0, ffi.new(f"sonde_{kernel} *")
         check(getattr(lib, f"sonde_{kernel}_init")(self.state, self._bound.pointer, self._cells))
         self.results = [empty(result, 0, self._cells)]
@@ -81,11 +75,8 @@ class _Stream:
                 check(self._read(self.state, cell, first + cell))
 
     def feed(self, end: int) -> None:
-        times, frames, taken = (
-            _pointer(self._times, "uint32_t"),
-            _pointer(self._frames, "int32_t"),
-            ffi.new("uint32_t *"),
-        )
+        times, frames = _pointer(self._times, "uint32_t"), _pointer(self._frames, "int32_t")
+        taken = ffi.new("uint32_t *")
         while (at := self._at) < end:
             self.collect(
                 self._add(self.state, times + at, frames + at * (self._cells + 1), end - at, taken)
@@ -100,10 +91,8 @@ def ici(
 
     `commands` maps a frame's index to the time at which, just before it, the load was switched off.
     """
-    stream, commands = (
-        _Stream("ici", "sonde_interruption", lib.sonde_ici_result, tables, times_us, frames),
-        commands or {},
-    )
+    stream = _Stream("ici", "sonde_interruption", lib.sonde_ici_result, tables, times_us, frames)
+    commands = commands or {}
     for end in sorted({*commands, len(frames)}):
         stream.feed(end)
         if end in commands:
