@@ -56,6 +56,12 @@ def _own_files(pytestconfig, tmp_path_factory):
 
 
 @pytest.fixture
+def own_flash(tmp_path, monkeypatch):
+    monkeypatch.setenv("CELLSONDE_FLASH", str(tmp_path / "native.flash"))
+    return tmp_path / "native.flash"
+
+
+@pytest.fixture
 def cli(capsys):
     """Runs the command in this process, and returns its exit status, stdout and stderr."""
     from cellsonde.cli import main

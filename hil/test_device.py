@@ -30,7 +30,15 @@ def test_every_kernel_and_a_diagnosis_are_bit_exact(session):
     result = prove(device.board, device, made, no_progress)
     assert result.failures == ()
     assert result.cases >= 100
-    assert set(result.cases_by_kernel) >= {"bank", "dft", "spectrum", "ici", "svr", "diagnosis"}
+    assert set(result.cases_by_kernel) >= {
+        "bank",
+        "dft",
+        "spectrum",
+        "ici",
+        "svr",
+        "harmonics",
+        "diagnosis",
+    }
 
 
 class Faulty(TwinRig):

@@ -21,6 +21,13 @@ from tests.profiles import edited
 PROFILE = edited(
     multisine={"period": 16, "max_bin": 6, "periods": 2, "phases": "random", "rms_a": 1},
     ici={"load_s": 3, "load_step_s": 0.5, "window_s": [0.02, 0.1]},
+    sweep={
+        "frequencies_hz": [1, 2],
+        "current_a": 2,
+        "samples_per_cycle": 12,
+        "cycles": 2,
+        "band_hz": [1, 2],
+    },
     soh={"model": "none"},
 )
 

@@ -86,8 +86,8 @@ def test_a_diagnosis_is_paced_by_the_timer_and_equals_the_kernels(chip):
     times, frames = (np.array(column) for column in zip(*chip.samples, strict=True))
     assert np.abs(times - times[0] - (holds.cumsum() - holds[0])).max() < 100
     np.testing.assert_allclose(frames[:, 0], setpoints / 4096, atol=1.5)
-    reports, lines = kernels.diagnose(MADE.tables, holds.cumsum(), frames, 25_000)
-    expected = diagnoses_of(MADE, reports, lines)[0]
+    results = kernels.diagnose(MADE.tables, holds.cumsum(), frames, 25_000)
+    expected = diagnoses_of(MADE, results)[0]
     measured = result.diagnoses[0]
     assert (measured.spectrum, measured.interruption) == (expected.spectrum, expected.interruption)
     assert measured.temperature_c == pytest.approx(25, abs=0.1)

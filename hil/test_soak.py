@@ -26,11 +26,11 @@ def test_1000_diagnoses_across_the_timers_wrap_give_one_result():
             *_, last = device.steps(
                 made.tables, lib.SONDE_RUN_DIAGNOSE | lib.SONDE_RUN_STORE, cells
             )
-            reports, lines = device.results(made.tables)
+            reports, lines, _ = device.results(made.tables)
             start_us = fields(reports, "sonde_report")["interruption"]["start_us"]
             start_us -= np.uint32(began_us % 2**32)
-            np.testing.assert_array_equal(reports, first.reports)
-            np.testing.assert_array_equal(lines, first.lines)
+            np.testing.assert_array_equal(reports, first.results.reports)
+            np.testing.assert_array_equal(lines, first.results.lines)
             wraps_in_a_rest += last.times_us[-1] < last.times_us[0]
             # Wait so that every 13th diagnosis has the wrap in the middle of its fitted rest.
             clock.now_us += int(first.times_us[-1])
@@ -41,4 +41,4 @@ def test_1000_diagnoses_across_the_timers_wrap_give_one_result():
     numbers = sorted(entry.number for entry in entries)
     assert [entry.number for entry in entries if entry.kind == "baseline"] == [1]
     assert numbers[1:] == list(range(1002 - len(numbers), 1001))
-    assert 700 < len(numbers) < 1000
+    assert 6 * 96 <= len(numbers) <= 7 * 96

@@ -10,6 +10,8 @@ SOURCES = [Path("c_kernels/src"), *INCLUDE[1:]]
 HEADERS = ["sonde/base.h", "sonde/real.h", "sonde/transform.h", "sonde/spectrum.h", "sonde/ici.h"]
 HEADERS += [
     "sonde/svr.h",
+    "sonde/model.h",
+    "sonde/harmonics.h",
     "sonde/pulse.h",
     "guard.h",
     "charge.h",
@@ -25,7 +27,7 @@ def declarations(header: str) -> str:
     """A header as cffi takes it: numbers stay, and the compiler supplies other constants."""
     text = next(folder / header for folder in INCLUDE if (folder / header).exists()).read_text()
     text = re.sub(r"/\*.*?\*/|#ifdef .*?#endif", "", text, flags=re.DOTALL)
-    text = text.replace("volatile ", "")
+    text = text.replace("volatile ", "").replace("\\\n", "")
     text = re.sub(r"^#define (\w+) +\(.*$", r"#define \1 ...", text, flags=re.MULTILINE)
     return re.sub(r"^#(?!define \w+ +\S).*$", "", text, flags=re.MULTILINE)
 

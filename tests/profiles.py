@@ -6,5 +6,5 @@ from cellsonde.profile import Profile, load_profile
 def edited(preset="tiny", **sections):
     content = load_profile(preset).model_dump()
     for name, keys in sections.items():
-        content[name] |= keys
+        content[name] = None if keys is None else (content[name] or {}) | keys
     return Profile.model_validate(content)

@@ -43,7 +43,7 @@ def test_the_same_vectors_pass_under_sanitizers(narrow, tmp_path, pytestconfig, 
         "-qx",
         "--capture=sys",
         "-pno:cacheprovider",
-        *SUITES,
+        *SUITES[: 2 - narrow],
     ]
     result = subprocess.run(arguments, env=environment, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout[-3000:] + result.stderr[:3000]

@@ -91,6 +91,28 @@ static uint32_t lines(const sonde_app *app, const sonde_message *request, sonde_
     return status;
 }
 
+static uint32_t tones(sonde_app *app, const sonde_message *request, sonde_message *reply)
+{
+    const sonde_harmonics *results = run_of(app)->diagnosis.harmonics;
+    const sonde_profile *profile = app->station.profile;
+    sonde_slice slice;
+    if (!sonde_message_get(request, &slice, sizeof slice) ||
+        slice.count > SONDE_MAX_PAYLOAD / sizeof *results) {
+        return SONDE_REFUSED_LENGTH;
+    }
+    if (!diagnosed(app)) {
+        return SONDE_NOT_READY;
+    }
+    uint32_t count = profile->sweep ? profile->sweep->count : 0;
+    if (slice.channel >= profile->cells || slice.first >= count ||
+        slice.count > count - slice.first) {
+        return SONDE_BAD_ARGUMENT;
+    }
+    sonde_message_put(reply, results + slice.channel * count + slice.first,
+                      slice.count * sizeof *results);
+    return SONDE_OK;
+}
+
 static uint32_t cell_result(const sonde_run *run, const sonde_message *request,
                             sonde_message *reply)
 {
@@ -109,7 +131,8 @@ static uint32_t cell_result(const sonde_run *run, const sonde_message *request,
         return SONDE_OK;
     }
     sonde_report report;
-    sonde_status status = sonde_diagnosis_report(&run->diagnosis, cell, &report);
+    sonde_status status =
+        sonde_diagnosis_report(&run->diagnosis, cell, &run->priors[cell], &report);
     sonde_message_put(reply, &report, sizeof report);
     return status;
 }
@@ -151,6 +174,8 @@ static uint32_t serve(sonde_app *app, const sonde_message *request, sonde_messag
         return cell_result(run_of(app), request, reply);
     case SONDE_REQUEST_LINES:
         return lines(app, request, reply);
+    case SONDE_REQUEST_TONES:
+        return tones(app, request, reply);
     case SONDE_REQUEST_HISTORY:
         return history(&station->log, request, reply);
     case SONDE_REQUEST_CLEAR:
@@ -162,7 +187,8 @@ static uint32_t serve(sonde_app *app, const sonde_message *request, sonde_messag
     case SONDE_REQUEST_COMMAND:
     case SONDE_REQUEST_FLUSH:
     case SONDE_REQUEST_READ:
-        return sonde_job_serve(job_of(app), station->arena, station->arena_bytes, request, reply);
+        return sonde_job_serve(job_of(app), station->profile, station->arena, station->arena_bytes,
+                               request, reply);
     default:
         return SONDE_REFUSED_UNKNOWN;
     }

@@ -1,23 +1,27 @@
-#include "diagnosis.h"
-
 #include <stdbool.h>
 #include <string.h>
 
-#define ABSENT ((sonde_real){0, SONDE_ABSENT})
-#define IDLE_BITS 4
+#include "stages.h"
 
-_Static_assert(SONDE_IDLE_STEPS == 1 << IDLE_BITS, "the idle mean is a shift");
-
-enum { INTERRUPTION_AHEAD, INTERRUPTION_RUNNING, INTERRUPTION_DONE };
+static uint32_t period_of(const sonde_profile *profile)
+{
+    return profile->spectrum ? profile->spectrum->transform->period : 0;
+}
 
 static uint32_t first_measured_step(const sonde_profile *profile)
 {
-    return SONDE_IDLE_STEPS + profile->settle_periods * profile->spectrum->transform->period;
+    return SONDE_IDLE_STEPS + profile->settle_periods * period_of(profile);
+}
+
+static uint32_t first_sweep_step(const sonde_profile *profile)
+{
+    return first_measured_step(profile) + profile->periods * period_of(profile);
 }
 
 static uint32_t first_load_step(const sonde_profile *profile)
 {
-    return first_measured_step(profile) + profile->periods * profile->spectrum->transform->period;
+    const sonde_sweep_tables *sweep = profile->sweep;
+    return first_sweep_step(profile) + (sweep ? sweep->tones[sweep->count - 1].end : 0);
 }
 
 static uint32_t first_rest_step(const sonde_profile *profile)
@@ -35,11 +39,21 @@ sonde_setpoint sonde_diagnosis_setpoint(const sonde_profile *profile, uint32_t s
     if (step < SONDE_IDLE_STEPS) {
         return (sonde_setpoint){0, profile->sample_us};
     }
-    if (step < first_load_step(profile)) {
+    if (step < first_sweep_step(profile)) {
         uint32_t n = (step - SONDE_IDLE_STEPS) % profile->spectrum->transform->period;
         uint32_t length = profile->waveform_length;
         return (sonde_setpoint){n < length ? profile->waveform[n] : -profile->waveform[n - length],
                                 profile->sample_us};
+    }
+    if (step < first_load_step(profile)) {
+        const sonde_sweep_tables *sweep = profile->sweep;
+        const sonde_tone *tone = sweep->tones;
+        uint32_t n = step - first_sweep_step(profile);
+        while (n >= tone->end) {
+            tone++;
+        }
+        return (sonde_setpoint){sweep->waveform[n % sweep->spectrum->transform->period],
+                                tone->hold_us};
     }
     if (step < first_rest_step(profile)) {
         return (sonde_setpoint){profile->load_setpoint, profile->load_step_us};
@@ -47,26 +61,85 @@ sonde_setpoint sonde_diagnosis_setpoint(const sonde_profile *profile, uint32_t s
     return (sonde_setpoint){0, step < sonde_diagnosis_steps(profile) ? profile->rest_step_us : 0};
 }
 
+/* The work memory is the multisine's, then that of one tone, then the tones' results. */
+static size_t spectrum_bytes(const sonde_spectrum_tables *tables, uint32_t cells)
+{
+    return (sonde_spectrum_bytes(tables, cells) + 7) / 8 * 8;
+}
+
+size_t sonde_diagnosis_bytes(const sonde_profile *profile)
+{
+    size_t bytes = spectrum_bytes(profile->spectrum, profile->cells);
+    if (profile->sweep) {
+        bytes += spectrum_bytes(profile->sweep->spectrum, profile->cells) +
+                 sizeof(sonde_harmonics) * profile->cells * profile->sweep->count;
+    }
+    return bytes;
+}
+
+static bool sweep_valid(const sonde_sweep_tables *sweep, uint32_t cells)
+{
+    if (sweep->count - 1 >= SONDE_MAX_TONES || !sweep->waveform || !sweep->tones ||
+        !sonde_spectrum_bytes(sweep->spectrum, cells) ||
+        sweep->spectrum->transform->lines != SONDE_HARMONICS ||
+        sweep->spectrum->transform->bins[SONDE_HARMONICS - 1] != SONDE_HARMONICS) {
+        return false;
+    }
+    sonde_spectrum_tables own = *sweep->spectrum;
+    for (uint32_t i = 0, start = 0; i < sweep->count; start = sweep->tones[i++].end) {
+        const sonde_tone *tone = &sweep->tones[i];
+        own.skew = tone->skew;
+        own.skew_step = tone->skew_step;
+        if (tone->hold_us == 0 || tone->measured < start || tone->end <= tone->measured ||
+            tone->end - tone->measured < own.transform->period ||
+            !sonde_spectrum_bytes(&own, cells)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool profile_valid(const sonde_profile *profile)
+{
+    const sonde_model_tables *model = profile->model;
+    if (profile->spectrum && (!sonde_spectrum_bytes(profile->spectrum, profile->cells) ||
+                              !profile->waveform || profile->periods == 0 ||
+                              (profile->waveform_length != period_of(profile) &&
+                               2 * profile->waveform_length != period_of(profile)))) {
+        return false;
+    }
+    return (profile->ici ? profile->rest_steps : !(profile->load_steps | profile->rest_steps)) &&
+           (!profile->sweep || sweep_valid(profile->sweep, profile->cells)) &&
+           (!model ||
+            (profile->features && model->svr && model->svr->features <= SONDE_SVR_MAX_FEATURES));
+}
+
 sonde_status sonde_diagnosis_init(sonde_diagnosis *diagnosis, const sonde_profile *profile,
                                   void *memory, size_t bytes)
 {
-    if (!diagnosis || !profile) {
+    if (!diagnosis || !profile || !memory || profile->cells - 1 >= SONDE_MAX_CELLS) {
         return SONDE_BAD_ARGUMENT;
     }
     memset(diagnosis, 0, sizeof *diagnosis);
-    sonde_status status =
-        sonde_spectrum_init(&diagnosis->spectrum, profile->spectrum, profile->cells, memory, bytes);
-    if (status == SONDE_OK) {
-        status = sonde_ici_init(&diagnosis->ici, profile->ici, profile->cells);
-    }
-    if (status != SONDE_OK) {
-        return status;
-    }
-    uint32_t period = profile->spectrum->transform->period;
-    if (!profile->waveform || profile->periods == 0 || profile->rest_steps == 0 ||
-        (profile->waveform_length != period && 2 * profile->waveform_length != period) ||
-        (profile->svr && (!profile->features || profile->svr->features > SONDE_SVR_MAX_FEATURES))) {
+    if (!profile_valid(profile)) {
         return SONDE_BAD_TABLE;
+    }
+    if (bytes < sonde_diagnosis_bytes(profile) || (uintptr_t)memory % 8) {
+        return SONDE_NO_MEMORY;
+    }
+    if (profile->ici && sonde_ici_init(&diagnosis->ici, profile->ici, profile->cells) != SONDE_OK) {
+        return SONDE_BAD_TABLE;
+    }
+    if (profile->spectrum) {
+        (void)sonde_spectrum_init(&diagnosis->spectrum, profile->spectrum, profile->cells, memory,
+                                  bytes);
+    }
+    if (profile->sweep) {
+        uint8_t *own = (uint8_t *)memory + spectrum_bytes(profile->spectrum, profile->cells);
+        diagnosis->cycles.memory = own;
+        diagnosis->cycle_tables = *profile->sweep->spectrum;
+        diagnosis->harmonics =
+            (void *)(own + spectrum_bytes(profile->sweep->spectrum, profile->cells));
     }
     diagnosis->profile = profile;
     return SONDE_OK;
@@ -83,6 +156,28 @@ static sonde_status add_idle(sonde_diagnosis *diagnosis, const int32_t *frame)
         diagnosis->idle_sums[cell] += frame[cell + 1];
     }
     return SONDE_OK;
+}
+
+static sonde_status add_sweep(sonde_diagnosis *diagnosis, const int32_t *frame)
+{
+    const sonde_profile *profile = diagnosis->profile;
+    const sonde_tone *tone = &profile->sweep->tones[diagnosis->tone];
+    uint32_t step = diagnosis->step - first_sweep_step(profile);
+    sonde_spectrum *cycles = &diagnosis->cycles;
+    if (step == tone->measured) {
+        diagnosis->cycle_tables.skew = tone->skew;
+        diagnosis->cycle_tables.skew_step = tone->skew_step;
+        (void)sonde_spectrum_init(cycles, &diagnosis->cycle_tables, profile->cells, cycles->memory,
+                                  SIZE_MAX);
+    }
+    sonde_status status = step < tone->measured ? SONDE_OK : sonde_spectrum_add(cycles, frame, 1);
+    if (status == SONDE_OK && step + 1 == tone->end) {
+        sonde_harmonics *results = diagnosis->harmonics + diagnosis->tone++;
+        for (uint32_t cell = 0; cell < profile->cells; cell++) {
+            (void)sonde_harmonics_read(cycles, cell, results + cell * profile->sweep->count);
+        }
+    }
+    return status;
 }
 
 /* Only the commanded interruption counts: a load that drops out by itself is not it. */
@@ -121,6 +216,8 @@ sonde_status sonde_diagnosis_add(sonde_diagnosis *diagnosis, uint32_t time_us, c
         status = SONDE_FULL;
     } else if (diagnosis->step >= first_load_step(profile)) {
         status = add_ici(diagnosis, time_us, frame);
+    } else if (diagnosis->step >= first_sweep_step(profile)) {
+        status = add_sweep(diagnosis, frame);
     } else if (diagnosis->step >= first_measured_step(profile)) {
         status = sonde_spectrum_add(&diagnosis->spectrum, frame, 1);
     }
@@ -128,104 +225,4 @@ sonde_status sonde_diagnosis_add(sonde_diagnosis *diagnosis, uint32_t time_us, c
         return status;
     }
     return ++diagnosis->step == sonde_diagnosis_steps(profile) ? SONDE_READY : SONDE_OK;
-}
-
-static sonde_real unless(uint32_t flags, sonde_real value)
-{
-    return flags & ~(uint32_t)SONDE_FLAG_ONE_PERIOD ? ABSENT : value;
-}
-
-static sonde_real feature_value(const sonde_diagnosis *diagnosis, uint32_t cell,
-                                const sonde_report *report, sonde_feature feature)
-{
-    uint32_t levels = report->levels.flags;
-    sonde_line line;
-    switch (feature.kind) {
-    case SONDE_FEATURE_R:
-        return unless(report->interruption.flags, report->interruption.r);
-    case SONDE_FEATURE_K:
-        return unless(report->interruption.flags, report->interruption.k);
-    case SONDE_FEATURE_Z_RE:
-    case SONDE_FEATURE_Z_IM:
-        if (sonde_spectrum_line(&diagnosis->spectrum, cell, feature.line, &line) != SONDE_OK) {
-            return ABSENT;
-        }
-        return unless(line.flags, feature.kind == SONDE_FEATURE_Z_RE ? line.z_re : line.z_im);
-    case SONDE_FEATURE_ODD_RMS:
-        return unless(levels & ~(uint32_t)SONDE_FLAG_EVEN_BELOW_NOISE, report->levels.odd_rms);
-    case SONDE_FEATURE_EVEN_RMS:
-        return unless(levels & ~(uint32_t)SONDE_FLAG_ODD_BELOW_NOISE, report->levels.even_rms);
-    case SONDE_FEATURE_REST_VOLTAGE:
-        return unless(levels & SONDE_FLAG_CLIPPED, report->rest_voltage);
-    case SONDE_FEATURE_TEMPERATURE:
-        return sonde_real_make(report->temperature_mc, 0);
-    default:
-        return ABSENT;
-    }
-}
-
-static int32_t median(int32_t *values, uint32_t count)
-{
-    for (uint32_t sorted = 1; sorted < count; sorted++) {
-        for (uint32_t i = sorted; i && values[i] < values[i - 1]; i--) {
-            int32_t swapped = values[i];
-            values[i] = values[i - 1];
-            values[i - 1] = swapped;
-        }
-    }
-    return values[count / 2];
-}
-
-/* Whether a cell's R lies over 10 %, and over 8 median deviations, from the pack's median. */
-static bool differs(const sonde_diagnosis *diagnosis, uint32_t cell, sonde_real own)
-{
-    uint32_t cells = diagnosis->profile->cells;
-    int32_t r[SONDE_MAX_CELLS], bits = -own.exponent - 11; /* its own R gets 20 bits */
-    if (cells < 4 || own.mantissa == 0) {
-        return false;
-    }
-    for (uint32_t other = 0; other < cells; other++) {
-        sonde_interruption fit;
-        r[other] = INT32_MAX; /* stays, if it is too large to compare */
-        (void)sonde_ici_result(&diagnosis->ici, other, &fit);
-        (void)sonde_real_to_fixed(fit.r, bits, &r[other]);
-        r[other] /= 4;
-    }
-    int32_t gap = r[cell], middle = median(r, cells);
-    gap = gap < middle ? middle - gap : gap - middle;
-    for (uint32_t other = 0; other < cells; other++) {
-        r[other] = r[other] < middle ? middle - r[other] : r[other] - middle;
-    }
-    return gap > middle / 10 && gap / 8 > median(r, cells);
-}
-
-sonde_status sonde_diagnosis_report(const sonde_diagnosis *diagnosis, uint32_t cell,
-                                    sonde_report *report)
-{
-    if (!diagnosis || !diagnosis->profile || !report || cell >= diagnosis->profile->cells) {
-        return SONDE_BAD_ARGUMENT;
-    }
-    const sonde_profile *profile = diagnosis->profile;
-    if (diagnosis->step != sonde_diagnosis_steps(profile)) {
-        return SONDE_NOT_READY;
-    }
-    *report =
-        (sonde_report){.interruption = {ABSENT, ABSENT, ABSENT, ABSENT, ABSENT, ABSENT, ABSENT,
-                                        .flags = SONDE_FLAG_NO_CURRENT},
-                       .soh = {.value = ABSENT},
-                       .rest_voltage = sonde_real_make(diagnosis->idle_sums[cell], -IDLE_BITS),
-                       .temperature_mc = diagnosis->temperature_mc};
-    (void)sonde_spectrum_levels(&diagnosis->spectrum, cell, &report->levels);
-    if (diagnosis->interruption == INTERRUPTION_DONE) {
-        (void)sonde_ici_result(&diagnosis->ici, cell, &report->interruption);
-        report->flags = differs(diagnosis, cell, report->interruption.r) ? SONDE_FLAG_DIFFERS : 0u;
-    }
-    if (!profile->svr) {
-        return SONDE_OK;
-    }
-    sonde_real features[SONDE_SVR_MAX_FEATURES];
-    for (uint32_t i = 0; i < profile->svr->features; i++) {
-        features[i] = feature_value(diagnosis, cell, report, profile->features[i]);
-    }
-    return sonde_svr_predict(profile->svr, features, &report->soh);
 }

@@ -1,22 +1,24 @@
 /* The sequencer: one diagnosis of up to 16 cells, with no input or output of its own.
  *
- * A diagnosis is a fixed list of steps: rest, multisine, load, interruption. For each step the
- * caller sets the current, holds it, takes one frame at the end of the hold, and adds that frame.
- * Pass each frame to the guard first. Setpoints may be fetched ahead of the frames. */
+ * A diagnosis is a fixed list of steps: rest, multisine, sweep, load, interruption; a profile may
+ * leave out all but the rest and one other. For each step the caller sets the current, holds it,
+ * takes one frame at the end of the hold, and adds that frame. Pass each frame to the guard first.
+ * Setpoints may be fetched ahead of the frames. */
 #ifndef SONDE_DIAGNOSIS_H
 #define SONDE_DIAGNOSIS_H
 
 #include "charge.h"
 #include "guard.h"
+#include "sonde/harmonics.h"
 #include "sonde/ici.h"
-#include "sonde/spectrum.h"
-#include "sonde/svr.h"
+#include "sonde/model.h"
 
 #ifdef __cplusplus
 extern "C" {
 #endif
 
 #define SONDE_IDLE_STEPS 16 /* at zero current, for the rest voltage */
+#define SONDE_MAX_TONES 64
 
 typedef enum {
     SONDE_FEATURE_R = 0,
@@ -26,13 +28,42 @@ typedef enum {
     SONDE_FEATURE_ODD_RMS = 4,
     SONDE_FEATURE_EVEN_RMS = 5,
     SONDE_FEATURE_REST_VOLTAGE = 6,
-    SONDE_FEATURE_TEMPERATURE = 7
+    SONDE_FEATURE_TEMPERATURE = 7,
+    SONDE_FEATURE_SOC = 8,
+    SONDE_FEATURE_SINAD = 9,
+    SONDE_FEATURE_NFR_INTERCEPT = 10,
+    SONDE_FEATURE_NFR_SLOPE = 11,
+    SONDE_FEATURE_NFR_RATIO = 12,
+    SONDE_FEATURE_TONE_Z_RE = 13, /* this and all after it are of one tone */
+    SONDE_FEATURE_TONE_Z_IM = 14,
+    SONDE_FEATURE_Z2_RE = 15,
+    SONDE_FEATURE_Z2_IM = 16,
+    SONDE_FEATURE_Y2 = 17,
+    SONDE_FEATURE_Y3 = 18,
+    SONDE_FEATURE_NFR = 19
 } sonde_feature_kind;
 
 typedef struct {
-    uint32_t kind; /* a sonde_feature_kind */
-    uint32_t line; /* of an impedance */
+    uint32_t kind;   /* a sonde_feature_kind */
+    uint32_t index;  /* of the line or the tone */
+    sonde_real unit; /* from the device's number to the model's */
 } sonde_feature;
+
+typedef struct {
+    uint32_t hold_us;
+    uint32_t measured; /* the first step that is, counted from the start of the sweep */
+    uint32_t end;      /* the step after its last; both are whole cycles */
+    int32_t skew;      /* as in sonde_spectrum_tables, at this hold */
+    int32_t skew_step;
+} sonde_tone;
+
+typedef struct {
+    uint32_t count;                        /* 1 to SONDE_MAX_TONES */
+    const int32_t *waveform;               /* one cycle */
+    const sonde_tone *tones;               /* [count] */
+    const sonde_nfr_weight *weights;       /* [count], in volts a count; NULL without a band */
+    const sonde_spectrum_tables *spectrum; /* as sonde/harmonics.h asks */
+} sonde_sweep_tables;
 
 typedef enum {
     SONDE_TRAINED_NEVER = 0,
@@ -43,13 +74,15 @@ typedef enum {
 /* `cellsonde tables` writes one of these, named sonde_tables. */
 typedef struct {
     uint32_t hash;
+    uint32_t multisine_hash; /* results compare with a baseline that has the same; 0 without one */
+    uint32_t sweep_hash;
     uint32_t cells;
     sonde_real volt;     /* volts in a count */
     sonde_real ampere;   /* amperes in a count */
     sonde_real ohm;      /* ohms in a ratio of counts */
     int32_t zero_volts;  /* add this to a voltage's counts before scaling them */
     uint32_t trained_on; /* a sonde_training */
-    uint32_t sample_us;  /* of the multisine */
+    uint32_t sample_us;  /* of the idle steps and the multisine */
     uint32_t settle_periods;
     uint32_t periods;
     uint32_t waveform_length; /* a period, or half of one that then repeats with the other sign */
@@ -61,39 +94,56 @@ typedef struct {
     const int32_t *waveform;
     const sonde_limits *limits;
     const sonde_charge_tables *charge;
-    const sonde_spectrum_tables *spectrum;
+    const sonde_spectrum_tables *spectrum; /* each of these four may be NULL */
+    const sonde_sweep_tables *sweep;
     const sonde_ici_tables *ici;
-    const sonde_svr_tables *svr;   /* NULL without a model */
-    const sonde_feature *features; /* [svr->features] */
+    const sonde_model_tables *model;
+    const sonde_feature *features; /* [model->svr->features] */
 } sonde_profile;
 
-/* One cell's results, in counts. */
+/* What the caller knows of a cell, and a diagnosis cannot measure. Each may be absent. */
+typedef struct {
+    sonde_real soc_ppm;
+    sonde_real nfr_intercept_v; /* when new */
+} sonde_prior;
+
+/* One cell's results, in counts. Those of a stage that the profile leaves out are absent. */
 typedef struct {
     sonde_levels levels;
     sonde_interruption interruption;
-    sonde_estimate soh; /* percent; absent without a model, or if a feature is flagged */
+    sonde_nfr_line nfr;   /* in volts */
+    sonde_prediction soh; /* percent; absent without a model, or if a feature is flagged */
+    sonde_real features[SONDE_SVR_MAX_FEATURES]; /* as the model took them, and then zeros */
+    sonde_prior prior;
     sonde_real rest_voltage;
     int32_t temperature_mc; /* at the last idle step, in thousandths of a degree Celsius */
-    uint32_t flags;         /* SONDE_FLAG_DIFFERS, in a pack of at least 4 cells */
+    uint32_t flags; /* those of the tones' Z1; SONDE_FLAG_DIFFERS, in a pack of at least 4 cells */
 } sonde_report;
 
 typedef struct {
     const sonde_profile *profile;
     uint32_t step;
+    uint32_t tone;
     uint32_t interruption;
     int32_t temperature_mc;
     int32_t idle_sums[SONDE_MAX_CELLS];
     sonde_spectrum spectrum; /* pass this to sonde_spectrum_line for the lines */
+    sonde_spectrum cycles;
+    sonde_spectrum_tables cycle_tables;
+    sonde_harmonics *harmonics; /* [cells][tones], to be read once the diagnosis has ended */
     sonde_ici ici;
 } sonde_diagnosis;
 
-/* `memory` is as for sonde_spectrum_init; the generated header gives its size. */
+/* The work memory, which the generated header states too. */
+size_t sonde_diagnosis_bytes(const sonde_profile *profile);
+
+/* `memory` is aligned to 8 bytes. The state must not be moved afterwards. */
 sonde_status sonde_diagnosis_init(sonde_diagnosis *diagnosis, const sonde_profile *profile,
                                   void *memory, size_t bytes);
 
 uint32_t sonde_diagnosis_steps(const sonde_profile *profile);
 
-/* O(1), safe in an interrupt. Past the last step, current and hold are 0. */
+/* O(tones), safe in an interrupt. Past the last step, current and hold are 0. */
 sonde_setpoint sonde_diagnosis_setpoint(const sonde_profile *profile, uint32_t step);
 
 /* Adds the frame of the next step. Returns SONDE_READY after the last step and SONDE_FULL past it.
@@ -101,9 +151,10 @@ sonde_setpoint sonde_diagnosis_setpoint(const sonde_profile *profile, uint32_t s
 sonde_status sonde_diagnosis_add(sonde_diagnosis *diagnosis, uint32_t time_us, const int32_t *frame,
                                  int32_t temperature_mc);
 
-/* Forms the features of one cell (from 0) and evaluates the model. O(lines + vectors). */
+/* Forms the features of one cell (from 0) and evaluates the model. `prior` may be NULL.
+ * O(lines + vectors). */
 sonde_status sonde_diagnosis_report(const sonde_diagnosis *diagnosis, uint32_t cell,
-                                    sonde_report *report);
+                                    const sonde_prior *prior, sonde_report *report);
 
 #ifdef __cplusplus
 }

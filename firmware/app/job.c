@@ -17,8 +17,8 @@ static uint32_t upload(sonde_job *job, uint32_t *arena, size_t arena_words,
     return SONDE_OK;
 }
 
-static uint32_t open_job(sonde_job *job, uint8_t *arena, size_t arena_bytes,
-                         const sonde_message *request)
+static uint32_t open_job(sonde_job *job, const sonde_profile *profile, uint8_t *arena,
+                         size_t arena_bytes, const sonde_message *request)
 {
     sonde_open open;
     if (!sonde_message_get(request, &open, sizeof open)) {
@@ -28,7 +28,9 @@ static uint32_t open_job(sonde_job *job, uint8_t *arena, size_t arena_bytes,
     if (open.table_bytes > arena_bytes / 8 * 8) {
         return SONDE_NO_MEMORY;
     }
-    if (!sonde_unpack(&job->tables, open.kind, arena, open.table_bytes)) {
+    if (open.kind == SONDE_JOB_MODEL && open.table_bytes == 0 && profile->model) {
+        job->tables.model = *profile->model;
+    } else if (!sonde_unpack(&job->tables, open.kind, arena, open.table_bytes)) {
         return SONDE_BAD_TABLE;
     }
     size_t used = (open.table_bytes + 7u) / 8 * 8, left = arena_bytes - used;
@@ -36,14 +38,15 @@ static uint32_t open_job(sonde_job *job, uint8_t *arena, size_t arena_bytes,
     if (open.kind == SONDE_JOB_TRANSFORM) {
         status = sonde_transform_init(&job->state.transform, &job->tables.transform, open.channels,
                                       arena + used, left);
-    } else if (open.kind == SONDE_JOB_SPECTRUM) {
+    } else if (open.kind == SONDE_JOB_SPECTRUM || open.kind == SONDE_JOB_HARMONICS) {
         status = sonde_spectrum_init(&job->state.spectrum, &job->tables.spectrum, open.channels - 1,
                                      arena + used, left);
     } else if (open.kind == SONDE_JOB_ICI) {
         status = sonde_ici_init(&job->state.ici, &job->tables.ici, open.channels - 1);
     } else if (open.kind == SONDE_JOB_PULSE) {
         status = sonde_pulse_init(&job->state.pulse, &job->tables.pulse, open.channels - 1);
-    } else if (job->tables.svr.features == 0 || job->tables.svr.features > SONDE_SVR_MAX_FEATURES) {
+    } else if (!job->tables.model.svr ||
+               job->tables.model.svr->features - 1 >= SONDE_SVR_MAX_FEATURES) {
         status = SONDE_BAD_TABLE;
     }
     if (status == SONDE_OK) {
@@ -55,8 +58,8 @@ static uint32_t open_job(sonde_job *job, uint8_t *arena, size_t arena_bytes,
 
 static uint32_t row_words(const sonde_job *job)
 {
-    return job->kind == SONDE_JOB_SVR
-               ? 2 * job->tables.svr.features
+    return job->kind == SONDE_JOB_MODEL
+               ? 2 * job->tables.model.svr->features
                : job->channels + (job->kind == SONDE_JOB_ICI || job->kind == SONDE_JOB_PULSE);
 }
 
@@ -68,6 +71,7 @@ static sonde_status feed_row(sonde_job *job, const uint32_t *row)
     case SONDE_JOB_TRANSFORM:
         return sonde_transform_add(&job->state.transform, frame, 1);
     case SONDE_JOB_SPECTRUM:
+    case SONDE_JOB_HARMONICS:
         return sonde_spectrum_add(&job->state.spectrum, frame, 1);
     case SONDE_JOB_ICI:
         job->time_us += row[0];
@@ -77,7 +81,7 @@ static sonde_status feed_row(sonde_job *job, const uint32_t *row)
         return sonde_pulse_add(&job->state.pulse, &job->time_us, frame + 1, 1, NULL);
     default:
         memcpy(features, row, 4 * row_words(job));
-        return sonde_svr_predict(&job->tables.svr, features, &job->state.estimate);
+        return sonde_model_predict(&job->tables.model, features, &job->state.prediction);
     }
 }
 
@@ -111,6 +115,7 @@ static uint32_t read_result(const sonde_job *job, const sonde_message *request,
     union {
         sonde_phasor line;
         sonde_levels levels;
+        sonde_harmonics harmonics;
         sonde_interruption interruption;
         sonde_pulse_result pulse;
     } result;
@@ -124,6 +129,9 @@ static uint32_t read_result(const sonde_job *job, const sonde_message *request,
     } else if (job->kind == SONDE_JOB_SPECTRUM) {
         status = sonde_spectrum_levels(&job->state.spectrum, slice.channel, &result.levels);
         sonde_message_put(reply, &result, sizeof result.levels);
+    } else if (job->kind == SONDE_JOB_HARMONICS) {
+        status = sonde_harmonics_read(&job->state.spectrum, slice.channel, &result.harmonics);
+        sonde_message_put(reply, &result, sizeof result.harmonics);
     } else if (job->kind == SONDE_JOB_ICI) {
         status = sonde_ici_result(&job->state.ici, slice.channel, &result.interruption);
         sonde_message_put(reply, &result, sizeof result.interruption);
@@ -131,20 +139,20 @@ static uint32_t read_result(const sonde_job *job, const sonde_message *request,
         status = sonde_pulse_read(&job->state.pulse, slice.channel, &result.pulse);
         sonde_message_put(reply, &result, sizeof result.pulse);
     } else {
-        sonde_message_put(reply, &job->state.estimate, sizeof job->state.estimate);
+        sonde_message_put(reply, &job->state.prediction, sizeof job->state.prediction);
     }
     return status;
 }
 
-uint32_t sonde_job_serve(sonde_job *job, void *arena, size_t arena_bytes,
-                         const sonde_message *request, sonde_message *reply)
+uint32_t sonde_job_serve(sonde_job *job, const sonde_profile *profile, void *arena,
+                         size_t arena_bytes, const sonde_message *request, sonde_message *reply)
 {
     bool open = job->kind != SONDE_JOB_NONE, ici = job->kind == SONDE_JOB_ICI;
     switch (request->header.request) {
     case SONDE_REQUEST_UPLOAD:
         return upload(job, arena, arena_bytes / 4, request);
     case SONDE_REQUEST_OPEN:
-        return open_job(job, arena, arena_bytes, request);
+        return open_job(job, profile, arena, arena_bytes, request);
     case SONDE_REQUEST_FEED:
         return open ? feed(job, request, reply) : SONDE_REFUSED_STATE;
     case SONDE_REQUEST_COMMAND:

@@ -3,6 +3,7 @@
 #ifndef SONDE_JOB_H
 #define SONDE_JOB_H
 
+#include "diagnosis.h"
 #include "frame.h"
 #include "unpack.h"
 
@@ -16,12 +17,12 @@ typedef struct {
         sonde_spectrum spectrum;
         sonde_ici ici;
         sonde_pulse pulse;
-        sonde_estimate estimate;
+        sonde_prediction prediction;
     } state;
 } sonde_job;
 
 /* Serves SONDE_REQUEST_UPLOAD to SONDE_REQUEST_READ, and returns the reply's status. */
-uint32_t sonde_job_serve(sonde_job *job, void *arena, size_t arena_bytes,
-                         const sonde_message *request, sonde_message *reply);
+uint32_t sonde_job_serve(sonde_job *job, const sonde_profile *profile, void *arena,
+                         size_t arena_bytes, const sonde_message *request, sonde_message *reply);
 
 #endif

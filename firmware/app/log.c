@@ -143,7 +143,8 @@ sonde_log_status sonde_log_read(const sonde_log *log, uint32_t *cursor, sonde_re
     return SONDE_LOG_OK;
 }
 
-uint32_t sonde_log_baseline(const sonde_log *log, uint32_t source, uint32_t cell)
+uint32_t sonde_log_baseline(const sonde_log *log, uint32_t source, uint32_t cell,
+                            sonde_record *record)
 {
     uint32_t latest = 0;
     slot content;
@@ -152,6 +153,9 @@ uint32_t sonde_log_baseline(const sonde_log *log, uint32_t source, uint32_t cell
         if (content.record.source == source && content.record.cell == cell &&
             content.record.number > latest) {
             latest = content.record.number;
+            if (record) {
+                *record = content.record;
+            }
         }
     }
     return latest;
@@ -169,7 +173,7 @@ static bool open_page(sonde_log *log)
     }
     for (uint32_t cursor = 0; find(log, &cursor, slots_of(log), &content, true);) {
         const sonde_record *record = &content.record;
-        if (record->number == sonde_log_baseline(log, record->source, record->cell) &&
+        if (record->number == sonde_log_baseline(log, record->source, record->cell, NULL) &&
             !write_slot(log, page, at++, &content)) {
             return false;
         }

@@ -7,7 +7,7 @@
 #include "record.h"
 
 #define SONDE_LOG_VERSION 1
-#define SONDE_LOG_SLOT_WORDS 32
+#define SONDE_LOG_SLOT_WORDS 42
 
 /* NOR flash: erasing sets a page's bits, and programming clears bits. The log reads back all that
  * it writes, so neither reports failure. */
@@ -48,7 +48,8 @@ sonde_log_status sonde_log_append(sonde_log *log, sonde_record *record);
  * append changes `sequence`. */
 sonde_log_status sonde_log_read(const sonde_log *log, uint32_t *cursor, sonde_record *record);
 
-/* The number of a cell's latest baseline, or 0. */
-uint32_t sonde_log_baseline(const sonde_log *log, uint32_t source, uint32_t cell);
+/* The number of a cell's latest baseline, or 0. It is copied to `record`, unless that is NULL. */
+uint32_t sonde_log_baseline(const sonde_log *log, uint32_t source, uint32_t cell,
+                            sonde_record *record);
 
 #endif

@@ -29,6 +29,7 @@ typedef enum {
     SONDE_REQUEST_HISTORY = 9,  /* cursor -> sonde_history, sonde_record[] */
     SONDE_REQUEST_CLEAR = 10,   /* -> ; forgets a latched fault */
     SONDE_REQUEST_RESET = 11,   /* -> ; resets after the reply */
+    SONDE_REQUEST_TONES = 12,   /* sonde_slice -> sonde_harmonics[] */
 
     SONDE_REQUEST_UPLOAD = 16,  /* offset, words -> */
     SONDE_REQUEST_OPEN = 17,    /* sonde_open -> */
@@ -117,14 +118,15 @@ typedef enum {
     SONDE_JOB_TRANSFORM = 1, /* row: a frame. Result: sonde_phasor[] */
     SONDE_JOB_SPECTRUM = 2,  /* row: a frame. Result: sonde_levels, and the lines */
     SONDE_JOB_ICI = 3,       /* row: delta_us, then a frame. Result: sonde_interruption */
-    SONDE_JOB_SVR = 4,       /* row: the features. Result: sonde_estimate */
-    SONDE_JOB_PULSE = 5      /* row: as for ICI. Result: sonde_pulse_result */
+    SONDE_JOB_MODEL = 4,     /* row: the features. Result: sonde_prediction */
+    SONDE_JOB_PULSE = 5,     /* row: as for ICI. Result: sonde_pulse_result */
+    SONDE_JOB_HARMONICS = 6  /* row: a frame. Result: sonde_harmonics */
 } sonde_job_kind;
 
 typedef struct {
     uint32_t kind; /* a sonde_job_kind */
     uint32_t channels;
-    uint32_t table_bytes;
+    uint32_t table_bytes; /* 0 for the model that is built into the device */
 } sonde_open;
 
 #endif

@@ -36,6 +36,12 @@ typedef struct {
     sonde_real sinad_db;
     sonde_real soh_percent;
     sonde_real z_im_ohm; /* at the lowest line */
+    sonde_real nfr_intercept_v;
+    sonde_real nfr_slope_v;
+    sonde_real nfr_ratio;
+    sonde_real residual_percent;
+    uint32_t multisine_hash;
+    uint32_t sweep_hash;
 } sonde_record;
 
 #endif

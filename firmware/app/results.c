@@ -1,32 +1,39 @@
 /* Turns a run's results into records, and stores them. */
 #include "run.h"
+#include "stages.h"
 
-#define ABSENT {0, SONDE_ABSENT}
-
-static sonde_record blank_record(const sonde_run *run, const sonde_station *station, uint8_t kind,
-                                 uint32_t cell)
+static sonde_record *blank_record(const sonde_run *run, const sonde_station *station, uint8_t kind,
+                                  uint32_t cell, sonde_record *record)
 {
-    sonde_record record = {.kind = kind,
-                           .cell = (uint8_t)cell,
-                           .source = (uint8_t)run->start.source,
-                           .time_s = run->start.epoch_s + (uint32_t)(run->elapsed_us / 1000000),
-                           .profile_hash = station->profile->hash,
-                           .temperature_mc = INT32_MIN,
-                           .soc_ppm = ABSENT,
-                           .voltage_v = ABSENT,
-                           .current_a = ABSENT,
-                           .r_ohm = ABSENT,
-                           .r_err_ohm = ABSENT,
-                           .k_ohm_per_sqrt_s = ABSENT,
-                           .k_err_ohm_per_sqrt_s = ABSENT,
-                           .odd_rms_v = ABSENT,
-                           .even_rms_v = ABSENT,
-                           .sinad_db = ABSENT,
-                           .soh_percent = ABSENT,
-                           .z_im_ohm = ABSENT};
+    static const sonde_record blank = {.temperature_mc = INT32_MIN,
+                                       .soc_ppm = ABSENT,
+                                       .voltage_v = ABSENT,
+                                       .current_a = ABSENT,
+                                       .r_ohm = ABSENT,
+                                       .r_err_ohm = ABSENT,
+                                       .k_ohm_per_sqrt_s = ABSENT,
+                                       .k_err_ohm_per_sqrt_s = ABSENT,
+                                       .odd_rms_v = ABSENT,
+                                       .even_rms_v = ABSENT,
+                                       .sinad_db = ABSENT,
+                                       .soh_percent = ABSENT,
+                                       .z_im_ohm = ABSENT,
+                                       .nfr_intercept_v = ABSENT,
+                                       .nfr_slope_v = ABSENT,
+                                       .nfr_ratio = ABSENT,
+                                       .residual_percent = ABSENT};
+    const sonde_profile *profile = station->profile;
+    *record = blank;
+    record->kind = kind;
+    record->cell = (uint8_t)cell;
+    record->source = (uint8_t)run->start.source;
+    record->time_s = run->start.epoch_s + (uint32_t)(run->elapsed_us / 1000000);
+    record->profile_hash = profile->hash;
+    record->multisine_hash = profile->multisine_hash;
+    record->sweep_hash = profile->sweep_hash;
     if (cell) {
-        record.soc_ppm = sonde_charge_ppm(&station->counter, station->profile->charge, cell - 1);
-        record.soc_basis = (uint16_t)station->counter.basis;
+        record->soc_ppm = sonde_charge_ppm(&station->counter, profile->charge, cell - 1);
+        record->soc_basis = (uint16_t)station->counter.basis;
     }
     return record;
 }
@@ -60,34 +67,63 @@ static void store(sonde_run *run, sonde_station *station, sonde_record *record)
     }
 }
 
+/* A baseline counts only for what was measured in the same way. */
+static void recall(sonde_prior *prior, const sonde_record *baseline, const sonde_profile *profile)
+{
+    if (baseline->sweep_hash == profile->sweep_hash) {
+        prior->nfr_intercept_v = baseline->nfr_intercept_v;
+    }
+}
+
+/* Fills the cell's record. Returns whether it is fit to be a baseline. */
+static bool put_report(sonde_run *run, const sonde_profile *profile, uint32_t cell)
+{
+    sonde_record *record = &run->records[cell];
+    sonde_report report;
+    int32_t rest_voltage = 0;
+    if (sonde_diagnosis_report(&run->diagnosis, cell, &run->priors[cell], &report) != SONDE_OK) {
+        return false;
+    }
+    (void)sonde_real_to_fixed(report.rest_voltage, 0, &rest_voltage);
+    record->flags = report.flags | report.levels.flags | report.nfr.flags | report.soh.flags;
+    put_fit(record, profile, &report.interruption, rest_voltage);
+    record->temperature_mc = report.temperature_mc;
+    record->odd_rms_v = sonde_real_mul(report.levels.odd_rms, profile->volt);
+    record->even_rms_v = sonde_real_mul(report.levels.even_rms, profile->volt);
+    record->sinad_db = report.levels.sinad_db;
+    record->soh_percent = report.soh.value;
+    record->trained_on = (uint8_t)profile->trained_on;
+    record->nfr_intercept_v = report.nfr.intercept;
+    record->nfr_slope_v = report.nfr.slope;
+    record->nfr_ratio = report.nfr.ratio;
+    sonde_line lowest;
+    if (sonde_spectrum_line(&run->diagnosis.spectrum, cell, 0, &lowest) == SONDE_OK) {
+        record->z_im_ohm = sonde_real_mul(lowest.z_im, profile->ohm);
+    }
+    return (!profile->ici || has_sound_r(&report.interruption)) && !report.nfr.flags &&
+           !((report.flags | report.levels.flags) & (SONDE_FLAG_CLIPPED | SONDE_FLAG_NO_CURRENT));
+}
+
 void sonde_run_diagnosed(sonde_run *run, sonde_station *station)
 {
     const sonde_profile *profile = station->profile;
+    uint32_t mode = run->start.mode & SONDE_RUN_STORE ? run->start.mode : 0;
     for (uint32_t cell = 0; cell < profile->cells; cell++) {
         sonde_record *record = &run->records[cell];
-        sonde_report report;
-        int32_t rest_voltage = 0;
-        *record = blank_record(run, station, SONDE_RECORD_DIAGNOSIS, cell + 1);
-        if (sonde_diagnosis_report(&run->diagnosis, cell, &report) != SONDE_OK) {
-            continue;
+        sonde_prior *prior = &run->priors[cell];
+        *prior = (sonde_prior){ABSENT, ABSENT};
+        bool known = mode && sonde_log_baseline(&station->log, run->start.source, cell + 1, record);
+        if (known) {
+            recall(prior, record, profile);
         }
-        (void)sonde_real_to_fixed(report.rest_voltage, 0, &rest_voltage);
-        record->flags = report.flags | report.levels.flags | report.soh.flags;
-        put_fit(record, profile, &report.interruption, rest_voltage);
-        record->temperature_mc = report.temperature_mc;
-        record->odd_rms_v = sonde_real_mul(report.levels.odd_rms, profile->volt);
-        record->even_rms_v = sonde_real_mul(report.levels.even_rms, profile->volt);
-        record->sinad_db = report.levels.sinad_db;
-        record->soh_percent = report.soh.value;
-        sonde_line lowest;
-        if (sonde_spectrum_line(&run->diagnosis.spectrum, cell, 0, &lowest) == SONDE_OK) {
-            record->z_im_ohm = sonde_real_mul(lowest.z_im, profile->ohm);
-        }
-        record->trained_on = (uint8_t)profile->trained_on;
-        if (has_sound_r(&report.interruption) && run->start.mode & SONDE_RUN_STORE &&
-            (run->start.mode & SONDE_RUN_BASELINE ||
-             !sonde_log_baseline(&station->log, record->source, record->cell))) {
+        prior->soc_ppm =
+            blank_record(run, station, SONDE_RECORD_DIAGNOSIS, cell + 1, record)->soc_ppm;
+        /* A ratio to a cell that merely came first would call it new, so a sweep must be told. */
+        bool wanted = mode & SONDE_RUN_BASELINE || (mode && !known && !profile->sweep);
+        if (put_report(run, profile, cell) && wanted) {
             record->kind = SONDE_RECORD_BASELINE;
+            recall(prior, record, profile);
+            (void)put_report(run, profile, cell);
         }
         store(run, station, record);
     }
@@ -100,8 +136,8 @@ void sonde_run_interrupted(sonde_run *run, sonde_station *station, int32_t tempe
         sonde_record *record = &run->records[cell];
         sonde_interruption fit;
         (void)sonde_ici_result(run->watch, cell, &fit);
-        *record = blank_record(run, station, SONDE_RECORD_PASSIVE, cell + 1);
-        record->temperature_mc = temperature_mc;
+        blank_record(run, station, SONDE_RECORD_PASSIVE, cell + 1, record)->temperature_mc =
+            temperature_mc;
         put_fit(record, station->profile, &fit, fit.voltage);
         /* A load in use stops often and untidily, and would wear the flash with useless fits. */
         if (has_sound_r(&fit)) {
@@ -113,7 +149,8 @@ void sonde_run_interrupted(sonde_run *run, sonde_station *station, int32_t tempe
 
 void sonde_run_faulted(sonde_run *run, sonde_station *station)
 {
-    sonde_record record = blank_record(run, station, SONDE_RECORD_FAULT, station->fault_cell);
-    record.faults = (uint16_t)station->faults;
+    sonde_record record;
+    blank_record(run, station, SONDE_RECORD_FAULT, station->fault_cell, &record)->faults =
+        (uint16_t)station->faults;
     store(run, station, &record);
 }

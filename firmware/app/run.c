@@ -159,10 +159,16 @@ static uint32_t send_setpoints(sonde_run *run, const sonde_station *station, son
 static bool front_end_suits(const sonde_front_end *front_end, const sonde_profile *profile)
 {
     uint32_t least_us = front_end->least_hold_us;
+    for (uint32_t i = 0; profile->sweep && i < profile->sweep->count; i++) {
+        if (profile->sweep->tones[i].hold_us < least_us) {
+            return false;
+        }
+    }
     return front_end->cells >= profile->cells &&
            front_end->adc_bits == 24 - profile->limits->setpoint_shift &&
-           profile->sample_us >= least_us && profile->load_step_us >= least_us &&
-           profile->rest_step_us >= least_us;
+           profile->sample_us >= least_us &&
+           (!profile->ici ||
+            (profile->load_step_us >= least_us && profile->rest_step_us >= least_us));
 }
 
 static uint32_t refusal(const sonde_start *start, const sonde_station *station)
@@ -171,7 +177,8 @@ static uint32_t refusal(const sonde_start *start, const sonde_station *station)
         return SONDE_REFUSED_PROFILE;
     }
     if (start->source > SONDE_SOURCE_FRONT_END || start->batch == 0 ||
-        !(start->mode & (SONDE_RUN_DIAGNOSE | SONDE_RUN_WATCH))) {
+        !(start->mode & (SONDE_RUN_DIAGNOSE | SONDE_RUN_WATCH)) ||
+        (start->mode & SONDE_RUN_WATCH && !station->profile->ici)) {
         return SONDE_BAD_ARGUMENT;
     }
     if (start->source == SONDE_SOURCE_FRONT_END &&
@@ -181,7 +188,8 @@ static uint32_t refusal(const sonde_start *start, const sonde_station *station)
     return SONDE_OK;
 }
 
-/* The arena holds the watch, the records and the ring, and then the diagnosis's memory. */
+/* The arena holds the watch, the records, the priors and the ring, and then the diagnosis's memory.
+ */
 static sonde_status lay_out(sonde_run *run, const sonde_station *station, uint32_t depth)
 {
     const sonde_profile *profile = station->profile;
@@ -191,14 +199,17 @@ static sonde_status lay_out(sonde_run *run, const sonde_station *station, uint32
     }
     run->watch = station->arena;
     run->records = (void *)(run->watch + 1);
-    run->acquisition.ring = (void *)(run->records + profile->cells);
+    run->priors = (void *)(run->records + profile->cells);
+    run->acquisition.ring = (void *)(run->priors + profile->cells);
     run->acquisition.depth = depth;
     sonde_status status = sonde_diagnosis_init(
         &run->diagnosis, profile, (uint8_t *)station->arena + own, station->arena_bytes - own);
     if (status == SONDE_OK) {
         status = sonde_guard_init(&run->acquisition.guard, profile->limits, profile->cells);
     }
-    return status == SONDE_OK ? sonde_ici_init(run->watch, profile->ici, profile->cells) : status;
+    return status == SONDE_OK && profile->ici
+               ? sonde_ici_init(run->watch, profile->ici, profile->cells)
+               : status;
 }
 
 uint32_t sonde_run_start(sonde_run *run, sonde_station *station, const sonde_message *request,

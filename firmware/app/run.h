@@ -11,7 +11,7 @@
 
 /* The arena that a run needs beside the diagnosis's own memory. */
 #define SONDE_RUN_BYTES(cells, steps)                                                              \
-    (sizeof(sonde_ici) + (cells) * sizeof(sonde_record) +                                          \
+    (sizeof(sonde_ici) + (cells) * (sizeof(sonde_record) + sizeof(sonde_prior)) +                  \
      sizeof(int32_t) * (steps) * (SONDE_STEP_FRAME + 1 + (cells)))
 
 /* What outlasts a run. */
@@ -39,6 +39,7 @@ typedef struct {
     uint64_t elapsed_us;
     sonde_ici *watch;
     sonde_record *records; /* the latest of each cell */
+    sonde_prior *priors;   /* as the latest diagnosis ended */
     sonde_acquisition acquisition;
     sonde_diagnosis diagnosis;
 } sonde_run;

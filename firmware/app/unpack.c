@@ -77,15 +77,21 @@ static void unpack_spectrum(reader *in, sonde_unpacked *tables)
     ARRAY(in, tables->spectrum.kinds, tables->transform.lines);
 }
 
-static void unpack_svr(reader *in, sonde_svr_tables *svr)
+static void unpack_model(reader *in, sonde_model_tables *model, sonde_svr_tables *svr)
 {
+    SCALARS(in, model, half_width);
+    if (!present(in)) {
+        return;
+    }
     SCALARS(in, svr, exponent);
-    uint32_t groups = ((svr->features & 0xffu) + SONDE_SVR_GROUP - 1) / SONDE_SVR_GROUP;
+    uint64_t term = 1 + ((svr->features & 0xffu) + SONDE_SVR_GROUP - 1) / SONDE_SVR_GROUP;
     ARRAY(in, svr->inputs, svr->features);
-    ARRAY(in, svr->terms, (uint64_t)svr->vectors * (1 + groups));
+    ARRAY(in, svr->terms, svr->vectors * term);
     if (svr->kernel == SONDE_SVR_RBF) {
         ARRAY(in, svr->powers, 1u << SONDE_SVR_POWER_BITS);
     }
+    model->svr = svr;
+    ARRAY(in, model->directions, model->axes * term);
 }
 
 bool sonde_unpack(sonde_unpacked *tables, uint32_t kind, const void *upload, size_t bytes)
@@ -97,6 +103,7 @@ bool sonde_unpack(sonde_unpacked *tables, uint32_t kind, const void *upload, siz
         unpack_transform(&in, tables);
         break;
     case SONDE_JOB_SPECTRUM:
+    case SONDE_JOB_HARMONICS:
         unpack_spectrum(&in, tables);
         break;
     case SONDE_JOB_ICI:
@@ -106,8 +113,8 @@ bool sonde_unpack(sonde_unpacked *tables, uint32_t kind, const void *upload, siz
     case SONDE_JOB_PULSE:
         SCALARS(&in, &tables->pulse, clip);
         break;
-    case SONDE_JOB_SVR:
-        unpack_svr(&in, &tables->svr);
+    case SONDE_JOB_MODEL:
+        unpack_model(&in, &tables->model, &tables->svr);
         break;
     default:
         return false;

@@ -9,9 +9,9 @@
 #include <stdbool.h>
 
 #include "sonde/ici.h"
+#include "sonde/model.h"
 #include "sonde/pulse.h"
 #include "sonde/spectrum.h"
-#include "sonde/svr.h"
 
 typedef struct {
     sonde_spectrum_tables spectrum;
@@ -21,6 +21,7 @@ typedef struct {
     sonde_ici_tables ici;
     sonde_pulse_tables pulse;
     sonde_svr_tables svr;
+    sonde_model_tables model;
 } sonde_unpacked;
 
 /* `kind` is a sonde_job_kind. False unless the upload holds exactly such tables. */

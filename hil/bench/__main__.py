@@ -7,12 +7,14 @@ from dataclasses import asdict
 from typing import Any
 
 from cellsonde._errors import DeviceError
-from cellsonde.profile import PRESETS
+from cellsonde.profile import PRESETS, load_profile
 from hil.bench import host, presets, scaling
-from hil.bench.baseline import code_bytes
+from hil.bench.baseline import ADD_ONS, code_bytes
 from hil.bench.peers import PEERS
 from hil.bench.toolchain import CORES, ROOT
 from hil.bench.works import WORKS
+
+MULTISINE_PRESETS = [preset for preset in PRESETS if load_profile(preset).multisine]
 
 
 def table(title: str, titles: str, rows: Iterable[Sequence[object]]) -> None:
@@ -60,7 +62,7 @@ def main() -> None:
     ]
     table("Where our instructions go", "Work|Core|Functions", shares)
 
-    runs = [asdict(presets.measure(core, preset)) for preset in PRESETS for core in CORES]
+    runs = [asdict(presets.measure(core, preset)) for preset in MULTISINE_PRESETS for core in CORES]
     keys = "preset core usual_frame worst_frame worst_period_end report instructions_per_s "
     keys += "estimated_per_s stack_bytes stack_seen_bytes"
     titles = "Preset|Core|Usual frame|Worst frame|Period's end|Report|A second|Estimated|Stack|Seen"
@@ -84,6 +86,7 @@ def main() -> None:
     code = {
         f"{core} {level}": code_bytes(core, level) for core in CORES for level in ("-O2", "-Os")
     }
+    code["m0 -Os without add-ons"] = code_bytes("m0", "-Os", ADD_ONS)
     table("All kernels", "Build|Bytes of code", code.items())
     rates = host.samples_per_s()
     table("On this host (timed)", "Replay|Samples a second", rates.items())

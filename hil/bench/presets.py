@@ -9,7 +9,7 @@ from cellsonde._abi import lib
 from cellsonde.reference.diagnosis import schedule
 from cellsonde.tables import design
 from cellsonde.tables.cost import instructions_per_s
-from cellsonde.tables.spectral import work_bytes
+from cellsonde.tables.spectral import diagnosis_bytes
 from cellsonde.twin import TwinCell, TwinRig
 from hil.bench.stack import worst_stack_bytes
 from hil.bench.works import checked, prepared, require
@@ -35,15 +35,13 @@ class PresetCost:
 
 def measure(core: str, preset: str) -> PresetCost:
     made = design(preset)
-    tables, period = made.tables, made.profile.multisine.period
+    tables, period = made.tables, len(made.tables.multisine)
     rig = TwinRig(made.profile, [TwinCell(85, seed=n) for n in range(tables.cells)])
     setpoints, holds = schedule(tables)
     frames = np.vstack([rig.step(setpoints[[n]], hold) for n, hold in enumerate(holds.tolist())])
     times = holds.cumsum() % 2**32
 
-    machine = prepared(
-        core, "diagnosis", tables, MEMORY_BYTES=work_bytes(tables.spectrum, tables.cells)
-    )
+    machine = prepared(core, "diagnosis", tables, MEMORY_BYTES=diagnosis_bytes(tables))
     first, costs = machine.put(frames), np.zeros(len(frames), int)
     for step, time_us in enumerate(times.tolist()):
         machine.call("work", time_us, first + step * frames[0].nbytes, rig.temperature_mc)
@@ -52,7 +50,7 @@ def measure(core: str, preset: str) -> PresetCost:
 
     start = lib.SONDE_IDLE_STEPS + tables.settle_periods * period
     measured = np.arange(start, start + tables.periods * period)
-    stack = worst_stack_bytes(core, machine.image, tables.spectrum.transform.engine)
+    stack = worst_stack_bytes(core, machine.image, made.needs.engine or "bank")
     require(stack >= machine.stack_bytes, "the call graph misses stack that was used")
     ram = machine.sizes["state"] + machine.sizes["memory"]
     require(ram == made.needs.ram_bytes, f"`tables` prints {made.needs.ram_bytes} bytes, not {ram}")

@@ -19,6 +19,7 @@ CORES = {
 }
 OUR_FLAGS = [*FLAGS, f"-I{ROOT}/c_kernels/include", f"-I{ROOT}/firmware/app"]
 KERNELS = sorted((ROOT / "c_kernels/src").glob("*.c"))
+SEQUENCER = [ROOT / "firmware/app" / name for name in ("diagnosis.c", "report.c")]
 _SCRATCH = tempfile.TemporaryDirectory()
 atexit.register(_SCRATCH.cleanup)
 
@@ -38,9 +39,7 @@ def objects(core: str, sources: tuple[Path, ...], flags: tuple[str, ...]) -> lis
 
 
 def library(core: str) -> list[Path]:
-    return objects(
-        core, (*KERNELS, ROOT / "firmware/app/diagnosis.c"), (*OUR_FLAGS, "-fcallgraph-info=su")
-    )
+    return objects(core, (*KERNELS, *SEQUENCER), (*OUR_FLAGS, "-fcallgraph-info=su"))
 
 
 def linked(core: str, arguments: Sequence[str | Path], source: str) -> Machine:

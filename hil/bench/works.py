@@ -14,7 +14,7 @@ from cellsonde.tables.layout import Bound, table_bytes
 from cellsonde.tables.output import c_definitions
 from cellsonde.tables.spectral import transform_tables
 from cellsonde.tables.structs import Engine, Struct
-from cellsonde.tables.svr import svr_tables
+from cellsonde.tables.svr import model_tables
 from hil.bench import inputs
 from hil.bench.inputs import Cost
 from hil.bench.machine import Machine
@@ -71,7 +71,7 @@ def transform(
 def svr(core: str) -> Cost:
     """The costliest of the inputs."""
     model, points, exact = inputs.regression()
-    tables = svr_tables(model)
+    tables = model_tables(model).svr
     values = points * [f.scale for f in model.features] + [f.mean for f in model.features]
     rows = np.array([[to_real(value) for value in row] for row in values], np.int32)
     machine, expected = prepared(core, "svr", tables), reference.svr(tables, rows)

@@ -15,17 +15,24 @@ if TYPE_CHECKING:
     from cellsonde.analysis.pulses import Pulse, PulseResult, pulse
     from cellsonde.analysis.reproducibility import Gauge, gauge
     from cellsonde.analysis.results import FLAG_REASONS, Interruption, Line, Spectrum, Uncertainty
+    from cellsonde.analysis.sines import harmonics
+    from cellsonde.analysis.tones import Harmonics, Sweep
     from cellsonde.device.flashing import Flashed, Image, build, flash
     from cellsonde.profile import init
     from cellsonde.records import Record, read_record
     from cellsonde.report.page import demo
     from cellsonde.report.plots import plot
     from cellsonde.report.sheets import convert
+    from cellsonde.soh.conversion import Conversion, from_sklearn
+    from cellsonde.soh.prediction import Prediction, Predictions, predict
+    from cellsonde.soh.ranking import Ranking, rank
+    from cellsonde.soh.training import Training, train
     from cellsonde.tables import Needs, write_tables
     from cellsonde.twin import TwinCell
 
 __all__ = [
     "FLAG_REASONS",
+    "Conversion",
     "Demo",
     "DeviceError",
     "Diagnosis",
@@ -33,6 +40,7 @@ __all__ = [
     "FaultError",
     "Flashed",
     "Gauge",
+    "Harmonics",
     "History",
     "IciResult",
     "Image",
@@ -41,11 +49,16 @@ __all__ = [
     "Line",
     "Measurement",
     "Needs",
+    "Prediction",
+    "Predictions",
     "Pulse",
     "PulseResult",
+    "Ranking",
     "Record",
     "Spectrum",
     "Stopped",
+    "Sweep",
+    "Training",
     "TwinCell",
     "Uncertainty",
     "Verification",
@@ -53,16 +66,21 @@ __all__ = [
     "convert",
     "demo",
     "flash",
+    "from_sklearn",
     "gauge",
+    "harmonics",
     "history",
     "ici",
     "init",
     "measure",
     "plot",
+    "predict",
     "pulse",
+    "rank",
     "read_record",
     "spectrum",
     "stop",
+    "train",
     "verify",
     "write_tables",
 ]
@@ -80,12 +98,18 @@ _MODULES = {
     "analysis.pulses": "Pulse PulseResult pulse",
     "analysis.reproducibility": "Gauge gauge",
     "analysis.results": "FLAG_REASONS Interruption Line Spectrum Uncertainty",
+    "analysis.sines": "harmonics",
+    "analysis.tones": "Harmonics Sweep",
     "device.flashing": "Flashed Image build flash",
     "profile": "init",
     "records": "Record read_record",
     "report.page": "demo",
     "report.plots": "plot",
     "report.sheets": "convert",
+    "soh.conversion": "Conversion from_sklearn",
+    "soh.prediction": "Prediction Predictions predict",
+    "soh.ranking": "Ranking rank",
+    "soh.training": "Training train",
     "tables": "Needs write_tables",
     "twin": "TwinCell",
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,14 @@ Words: TypeAlias = NDArray[np.int32]
 StrPath: TypeAlias = str | PathLike[str]
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Takes a task's name, the work done and the work in all."""
+
+
+class Results(NamedTuple):
+    """Of a diagnosis: sonde_report, sonde_line [lines] and sonde_harmonics [tones], by cell."""
+
+    reports: Words
+    lines: Words
+    tones: Words
 
 
 def no_progress(task: str, done: int, total: int) -> None:

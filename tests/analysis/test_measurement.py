@@ -11,11 +11,7 @@ from cellsonde import FaultError, InputError, TwinCell
 from cellsonde.analysis.interruptions import Skipped
 from cellsonde.report.sheets import to_csv
 
-
-@pytest.fixture(autouse=True)
-def flash(tmp_path, monkeypatch):
-    monkeypatch.setenv("CELLSONDE_FLASH", str(tmp_path / "native.flash"))
-    return tmp_path / "native.flash"
+pytestmark = pytest.mark.usefixtures("own_flash")
 
 
 def test_the_history_keeps_results_faults_and_the_baseline_across_profiles(cli, tmp_path):
@@ -66,16 +62,16 @@ def test_a_passive_watch_fits_the_chargers_pauses(cli):
     assert not result["watching"]
 
 
-def test_requests_that_make_no_sense_are_refused(flash):
+def test_requests_that_make_no_sense_are_refused(own_flash):
     with pytest.raises(cellsonde.DeviceError, match="native has no front end"):
         cellsonde.measure(front_end=True)
     for options in ({"odd_cell": 2}, {"duration_s": 5}, {"front_end": True, "twin": TwinCell()}):
         with pytest.raises(InputError):
             cellsonde.measure(**options)
-    flash.write_text("my notes")
+    own_flash.write_text("my notes")
     with pytest.raises(InputError, match="not a history"):
         cellsonde.history()
-    assert flash.read_text() == "my notes"
+    assert own_flash.read_text() == "my notes"
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

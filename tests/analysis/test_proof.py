@@ -26,7 +26,7 @@ def corrupted(tables, path):
 
 
 @pytest.mark.parametrize(
-    "path", ["waveform", "spectrum.transform.bank.fine", "svr.powers", "ici.roots"]
+    "path", ["waveform", "spectrum.transform.bank.fine", "model.svr.powers", "ici.roots"]
 )
 def test_a_corrupted_table_in_the_device_is_caught(path):
     made = design("tiny")

@@ -37,8 +37,8 @@ def test_a_lossy_link_changes_no_bit():
         Device(Link(transport, 1e-3)).diagnose(TINY.tables, TwinRig(TINY.profile, [TwinCell()]))
         for transport in (NativeTransport(TINY.tables), Lossy())
     ]
-    np.testing.assert_array_equal(runs[0].reports, runs[1].reports)
-    np.testing.assert_array_equal(runs[0].lines, runs[1].lines)
+    np.testing.assert_array_equal(runs[0].results.reports, runs[1].results.reports)
+    np.testing.assert_array_equal(runs[0].results.lines, runs[1].results.lines)
 
 
 def test_a_port_that_only_echoes_is_not_taken_for_a_device():

@@ -52,20 +52,22 @@ def greeted():
 def test_each_preset_is_bit_exact_and_unflagged(preset):
     made = design(preset)
     run = diagnose(made, rig(made, soh_percent=85))
-    for cell in diagnoses_of(made, run.reports, run.lines):
+    for cell in diagnoses_of(made, run.results):
         assert cell.soh_percent == pytest.approx(85, abs=3)
         assert cell.soh_flags + cell.interruption.flags + cell.spectrum.flags == ()
 
 
 def test_the_batch_size_and_the_clock_wrapping_change_no_result():
     expected = diagnose(TINY, rig())
-    np.testing.assert_array_equal(diagnose(TINY, rig(), batch=1).reports, expected.reports)
+    np.testing.assert_array_equal(
+        diagnose(TINY, rig(), batch=1).results.reports, expected.results.reports
+    )
     transport = NativeTransport(TINY.tables)
     transport.now_us = 2**32 - int(expected.times_us[-20])
     wrapped = Device(Link(transport)).diagnose(TINY.tables, rig())
     assert wrapped.times_us[-1] < wrapped.times_us[0]
-    fields(wrapped.reports, "sonde_report")["interruption"]["start_us"] -= transport.now_us
-    np.testing.assert_array_equal(wrapped.reports, expected.reports)
+    fields(wrapped.results.reports, "sonde_report")["interruption"]["start_us"] -= transport.now_us
+    np.testing.assert_array_equal(wrapped.results.reports, expected.results.reports)
 
 
 def unguarded(made, cells):
@@ -73,7 +75,7 @@ def unguarded(made, cells):
     setpoints, holds = schedule(made.tables)
     frames = np.vstack([cells.step(setpoints[[n]], hold) for n, hold in enumerate(holds.tolist())])
     words = agreed("diagnose", made.tables, holds.cumsum(), frames, cells.temperature_mc)
-    return diagnoses_of(made, *words)[0]
+    return diagnoses_of(made, words)[0]
 
 
 def test_an_open_circuit_gives_no_numbers():
@@ -98,7 +100,7 @@ def test_a_pack_with_an_odd_cell_is_bit_exact():
     made = design("pack16")
     cells = [TwinCell(80 if n == 4 else 95, seed=n) for n in range(16)]
     run = diagnose(made, TwinRig(made.profile, cells))
-    assert np.flatnonzero(fields(run.reports, "sonde_report")["flags"]).tolist() == [4]
+    assert np.flatnonzero(fields(run.results.reports, "sonde_report")["flags"]).tolist() == [4]
 
 
 def test_a_repeated_request_is_answered_again_but_served_once(greeted):

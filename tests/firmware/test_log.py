@@ -7,7 +7,7 @@ import pytest
 
 from cellsonde._abi import ffi, lib
 
-BLANK = 0xFFFFFFFF
+BLANK, SLOT = 0xFFFFFFFF, lib.SONDE_LOG_SLOT_WORDS
 
 
 class Flash:
@@ -56,9 +56,7 @@ class Flash:
 
 
 def fresh(pages, slots, fill=BLANK, **options):
-    return Flash(
-        np.full(pages * slots * lib.SONDE_LOG_SLOT_WORDS, fill, np.uint32), pages, **options
-    )
+    return Flash(np.full(pages * slots * SLOT, fill, np.uint32), pages, **options)
 
 
 def baselines(records):
@@ -126,7 +124,7 @@ def test_a_later_format_is_left_untouched():
     flash = fresh(3, 4)
     flash.append(1)
     flash.words[1] = 2
-    flash.words[31] = zlib.crc32(flash.words[:31].tobytes())
+    flash.words[SLOT - 1] = zlib.crc32(flash.words[: SLOT - 1].tobytes())
     before, newer = flash.words.copy(), Flash(flash.words, 3)
     assert (newer.status, newer.append(2)) == (lib.SONDE_LOG_NEWER,) * 2
     np.testing.assert_array_equal(newer.words, before)
@@ -145,7 +143,7 @@ def test_failing_flash_and_too_many_baselines_are_reported():
 def test_a_count_at_its_end_does_not_wrap(slot, word, value):
     flash = fresh(3, 2)
     flash.append(1)
-    own = flash.words[32 * slot : 32 * slot + 32]
+    own = flash.words[SLOT * slot : SLOT * (slot + 1)]
     own[word] = value
-    own[31] = zlib.crc32(own[:31].tobytes())
+    own[-1] = zlib.crc32(own[:-1].tobytes())
     assert Flash(flash.words, 3).append(2) == lib.SONDE_LOG_FULL

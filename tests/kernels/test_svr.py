@@ -6,14 +6,14 @@ from sklearn.svm import SVR
 
 from cellsonde._abi import fields, flag_names, lib, to_real
 from cellsonde.analysis.proof_cases import random_model
-from cellsonde.tables.svr import svr_tables
+from cellsonde.tables.svr import model_tables
 from tests.signals import agreed, draws, values
 
 
 def predict(model, scaled):
     raw = scaled * np.array([f.scale for f in model.features]) + [f.mean for f in model.features]
     rows = np.array([[to_real(value) for value in row] for row in raw], np.int32)
-    return fields(agreed("svr", svr_tables(model), rows), "sonde_estimate")
+    return fields(agreed("svr", model_tables(model).svr, rows), "sonde_estimate")
 
 
 @given(

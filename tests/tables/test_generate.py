@@ -7,6 +7,7 @@ import pytest
 from cellsonde import InputError, write_tables
 from cellsonde.profile import model_for
 from cellsonde.tables import design
+from hil.bench.toolchain import SEQUENCER
 from tests.profiles import edited
 
 PROGRAM = """
@@ -34,7 +35,7 @@ int main(void)
 
 def compile_program(root, folder):
     (folder / "main.c").write_text(PROGRAM)
-    sources = [*(root / "c_kernels/src").glob("*.c"), root / "firmware/app/diagnosis.c"]
+    sources = [*(root / "c_kernels/src").glob("*.c"), *SEQUENCER]
     command = ["gcc", "-std=c11", "-Wall", "-Wextra", "-Wconversion", "-Werror", "-o", "main"]
     command += [f"-I{root}/c_kernels/include", f"-I{root}/firmware/app", "main.c", "sonde_tables.c"]
     return subprocess.run(
@@ -123,7 +124,7 @@ def test_a_model_file_is_refused_where_it_does_not_apply(tmp_path):
         design(edited(soh={"model": str(path)}, multisine={"rms_a": 2}))
     for change, message in (
         ({"frequency_hz": 77.0}, "no excited line"),
-        ({"name": "age"}, "needs age"),
+        ({"name": "age", "quantity": None}, "needs age"),
     ):
         path.write_text(
             json.dumps(

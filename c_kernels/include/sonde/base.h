@@ -46,7 +46,7 @@ typedef enum {
     SONDE_FLAG_UNSTEADY_LOAD = 0x800,   /* the load tapered, or was changing at its end */
     SONDE_FLAG_SHORT_LOAD = 0x1000,     /* the load began, or stepped, too soon before the rest */
     SONDE_FLAG_EDGE_GAP = 0x2000,       /* the gap at the edge is over a fifth of the fitted rest */
-    SONDE_FLAG_OUT_OF_DOMAIN = 0x4000,  /* a feature lies outside the model's training range */
+    SONDE_FLAG_OUT_OF_DOMAIN = 0x4000,  /* the features are unlike the model's training rows */
     SONDE_FLAG_MISSING_FEATURE = 0x8000, /* a feature was absent or not to be trusted */
     SONDE_FLAG_NOT_PERIODIC = 0x10000,   /* the current does not repeat with this period */
     SONDE_FLAG_EDGE_OUTLIER = 0x20000,   /* the last loaded sample jumped, and was left out */

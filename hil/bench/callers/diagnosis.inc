@@ -18,7 +18,7 @@ sonde_status work(uint32_t time_us, const int32_t *frame, int32_t temperature_mc
     }
     sonde_status status = SONDE_OK;
     for (uint32_t cell = 0; cell < tables.cells && status == SONDE_OK; cell++) {
-        status = sonde_diagnosis_report(&state, cell, reports + cell);
+        status = sonde_diagnosis_report(&state, cell, NULL, reports + cell);
     }
     return status;
 }

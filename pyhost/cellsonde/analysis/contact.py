@@ -4,6 +4,7 @@ import math
 from typing import Protocol
 
 _LEAST_RISE = 0.05
+_NOT_OF_THE_FIT = {"differs", "out_of_domain", "missing_feature"}
 WARNING = "R has risen with no change in k or Im Z: a probable contact fault"
 
 
@@ -25,9 +26,10 @@ def is_contact_fault(
 ) -> bool:
     """R is up by 5 % and 6 errors, while k (with 2 errors) and Im Z move by under half as much."""
     r, k = before.r_ohm, before.k_ohm_per_sqrt_s
-    if not (r and k and after.r_ohm and after.k_ohm_per_sqrt_s) or {*before.flags, *after.flags} - {
-        "differs"
-    }:
+    if (
+        not (r and k and after.r_ohm and after.k_ohm_per_sqrt_s)
+        or {*before.flags, *after.flags} - _NOT_OF_THE_FIT
+    ):
         return False
     rise = after.r_ohm / r - 1
     r_err = math.hypot(before.r_err_ohm or 0, after.r_err_ohm or 0) / r

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 
+from cellsonde._errors import InputError
 from cellsonde._types import Progress, no_progress
-from cellsonde.analysis.diagnosis import Diagnosis, diagnoses_of, scale_of
+from cellsonde.analysis.diagnosis import diagnoses_of, scale_of
 from cellsonde.analysis.proof import run_mismatch
+from cellsonde.analysis.results import Interruption, Spectrum
 from cellsonde.device import Run, open_device
 from cellsonde.profile import ProfileSource
 from cellsonde.tables import Design
@@ -27,7 +29,8 @@ class DemoCell:
     odd_rms_v: float | None
     even_rms_v: float | None
     flags: tuple[str, ...]
-    diagnosis: Diagnosis = field(repr=False)
+    interruption: Interruption = field(repr=False)
+    spectrum: Spectrum = field(repr=False)
     rest: tuple[tuple[float, float], ...] = field(repr=False)
 
 
@@ -53,6 +56,8 @@ def run_demo(
         progress(stage + task, done, total)
 
     with open_device(device, profile, staged) as (opened, made):
+        if not (made.profile.multisine and made.profile.ici):
+            raise InputError("the demo needs a profile with [multisine] and [ici]")
         for name, cell in CELLS.items():
             stage = f"{name} cell: "
             pack = [replace(cell, seed=cell.seed + n) for n in range(made.tables.cells)]
@@ -71,7 +76,11 @@ def run_demo(
 
 
 def _compare(name: str, cell: TwinCell, soc_percent: float, made: Design, run: Run) -> DemoCell:
-    result, steps = diagnoses_of(made, run.reports, run.lines)[0], made.tables.rest_steps
+    result, steps = diagnoses_of(made, run.results)[0], made.tables.rest_steps
+    fit, spectrum = result.interruption, result.spectrum
+    assert fit
+    assert spectrum
+    assert made.profile.ici
     capacity_ah, load_a = made.profile.cell.capacity_ah, made.profile.ici.current_a
     changes_v = (run.frames[-steps:, 1] - run.frames[-steps - 1, 1]) * scale_of(made).volt
     step_s = made.tables.rest_step_us / 1e6
@@ -79,15 +88,14 @@ def _compare(name: str, cell: TwinCell, soc_percent: float, made: Design, run: R
         name=name,
         soh_percent=result.soh_percent,
         true_soh_percent=float(cell.soh_percent),
-        r_ohm=result.interruption.r_ohm,
+        r_ohm=fit.r_ohm,
         true_r_ohm=cell.true_r_ohm(capacity_ah, load_a, soc_percent),
-        k_ohm_per_sqrt_s=result.interruption.k_ohm_per_sqrt_s,
+        k_ohm_per_sqrt_s=fit.k_ohm_per_sqrt_s,
         true_k_ohm_per_sqrt_s=cell.true_k_ohm_per_sqrt_s(capacity_ah),
-        odd_rms_v=result.spectrum.odd_rms_v,
-        even_rms_v=result.spectrum.even_rms_v,
-        flags=tuple(
-            dict.fromkeys(result.spectrum.flags + result.interruption.flags + result.soh_flags)
-        ),
-        diagnosis=result,
+        odd_rms_v=spectrum.odd_rms_v,
+        even_rms_v=spectrum.even_rms_v,
+        flags=tuple(dict.fromkeys(spectrum.flags + fit.flags + result.soh_flags)),
+        interruption=fit,
+        spectrum=spectrum,
         rest=tuple((n * step_s, change) for n, change in enumerate(changes_v.tolist(), 1)),
     )

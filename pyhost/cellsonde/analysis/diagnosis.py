@@ -6,25 +6,35 @@ from typing import Any
 import numpy as np
 
 from cellsonde._abi import fields, flag_names, to_float
-from cellsonde._types import Floats, Words
+from cellsonde._types import Floats, Results, Words
 from cellsonde.analysis.results import Interruption, Scale, Spectrum, interruption_of, spectrum_of
+from cellsonde.analysis.tones import Sweep, sweep_of
 from cellsonde.analysis.uncertainty import with_fit_budget, with_line_budgets
 from cellsonde.tables import Design
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """Of one cell. `soh_trained_on` is "simulation" or "measurement", or None without a model.
-    `differs`: its R stands out from the rest of the pack."""
+    """Of one cell. A stage that the profile leaves out is None.
+
+    `soh_trained_on` is "simulation" or "measurement", or None without a model. The SoH has a 90 %
+    interval if the model has one and the cell is in its domain. `model_features` are what the
+    model took. `differs`: its R stands out from the rest of the pack.
+    """
 
     soh_percent: float | None
+    soh_low_percent: float | None
+    soh_high_percent: float | None
     soh_trained_on: str | None
     soh_flags: tuple[str, ...]
+    model_features: dict[str, float | None]
     differs: bool
     rest_voltage_v: float
     temperature_c: float
-    interruption: Interruption
-    spectrum: Spectrum
+    soc_percent: float | None
+    interruption: Interruption | None
+    spectrum: Spectrum | None
+    sweep: Sweep | None
 
 
 def scale_of(made: Design) -> Scale:
@@ -36,26 +46,40 @@ def _elapsed_s(fit: Any, step_us: int) -> Floats:
     return np.asarray((int(fit["last_us"]) - step_us * np.arange(fit["points"])) / 1e6)
 
 
-def diagnoses_of(made: Design, reports: Words, lines: Words) -> tuple[Diagnosis, ...]:
-    scale, tables, accuracy = scale_of(made), made.tables, made.profile.accuracy
-    resolution_hz = made.profile.multisine.resolution_hz
-    rest_at_s = made.needs.duration_s - tables.rest_steps * tables.rest_step_us / 1e6
+def _interruption(made: Design, fit: Any) -> Interruption | None:
+    if not made.tables.ici:
+        return None
+    step_us = made.tables.rest_step_us
+    rest_at_s = made.needs.duration_s - made.tables.rest_steps * step_us / 1e6
+    own = interruption_of(fit, scale_of(made), rest_at_s)
+    return with_fit_budget(own, _elapsed_s(fit, step_us), made.profile.accuracy)
+
+
+def _spectrum(made: Design, levels: Any, lines: Words) -> Spectrum | None:
+    tables, multisine = made.tables.spectrum, made.profile.multisine
+    if not (tables and multisine):
+        return None
+    own = spectrum_of(levels, lines, tables, scale_of(made), multisine.resolution_hz)
+    return with_line_budgets(own, made.profile.accuracy)
+
+
+def diagnoses_of(made: Design, results: Results) -> tuple[Diagnosis, ...]:
+    scale, names = scale_of(made), [own.name for own in made.model.features] if made.model else []
     return tuple(
         Diagnosis(
             soh_percent=to_float(report["soh"]["value"]),
+            soh_low_percent=to_float(report["soh"]["low"]),
+            soh_high_percent=to_float(report["soh"]["high"]),
             soh_trained_on=made.needs.model_trained_on,
             soh_flags=flag_names(report["soh"]["flags"]),
-            differs=bool(report["flags"]),
+            model_features=dict(zip(names, map(to_float, report["features"]), strict=False)),
+            differs="differs" in flag_names(report["flags"]),
             rest_voltage_v=(to_float(report["rest_voltage"], scale.volt) or 0.0) + scale.offset_v,
             temperature_c=int(report["temperature_mc"]) / 1000,
-            interruption=with_fit_budget(
-                interruption_of(report["interruption"], scale, rest_at_s),
-                _elapsed_s(report["interruption"], tables.rest_step_us),
-                accuracy,
-            ),
-            spectrum=with_line_budgets(
-                spectrum_of(report["levels"], own, tables.spectrum, scale, resolution_hz), accuracy
-            ),
+            soc_percent=to_float(report["prior"]["soc_ppm"], 1e-4),
+            interruption=_interruption(made, report["interruption"]),
+            spectrum=_spectrum(made, report["levels"], results.lines[cell]),
+            sweep=sweep_of(report["nfr"], results.tones[cell], made, scale),
         )
-        for report, own in zip(fields(reports, "sonde_report"), lines, strict=True)
+        for cell, report in enumerate(fields(results.reports, "sonde_report"))
     )

@@ -21,7 +21,8 @@ _MEASURED = (
     "k_ohm_per_sqrt_s",
     "k_err_ohm_per_sqrt_s",
 )
-_MEASURED_TOO = ("odd_rms_v", "even_rms_v", "sinad_db", "soh_percent", "z_im_ohm")
+_MEASURED_TOO: tuple[str, ...] = ("odd_rms_v", "even_rms_v", "sinad_db", "soh_percent", "z_im_ohm")
+_MEASURED_TOO += ("nfr_intercept_v", "nfr_slope_v", "nfr_ratio")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ class Entry:
     even_rms_v: float | None
     sinad_db: float | None
     z_im_ohm: float | None
+    nfr_intercept_v: float | None
+    nfr_slope_v: float | None
+    nfr_ratio: float | None
     soc_percent: float | None
     soc_rested: bool
     temperature_c: float | None

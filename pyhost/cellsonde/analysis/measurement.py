@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cellsonde._abi import bit_names, lib
 from cellsonde._errors import DeviceError, InputError
 from cellsonde._types import Progress, no_progress
 from cellsonde.analysis import contact
+from cellsonde.analysis.ageing_rows import row_of
 from cellsonde.analysis.diagnosis import Diagnosis, diagnoses_of
 from cellsonde.analysis.history import Entry, against_baselines, entries_of
 from cellsonde.device import Device, open_device
@@ -27,6 +28,7 @@ _DAC_REACH = 0.85
 @dataclass(frozen=True)
 class Measurement:
     """`cells` has each result as the history keeps it, and `diagnoses` each cell's in full.
+    `rows` has every quantity of each, as `train` reads them.
     A passive measurement has one entry for each interruption and cell, and no diagnoses."""
 
     device: str
@@ -35,6 +37,7 @@ class Measurement:
     diagnoses: tuple[Diagnosis, ...]
     watching: bool
     warnings: tuple[str, ...]
+    rows: tuple[dict[str, float | None], ...] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,8 @@ def measure(
             "--duration is for --passive and must be positive; --baseline is not for it"
         )
     with open_device(device, profile, progress, native_flash()) as (opened, made):
+        if passive and not made.tables.ici:
+            raise InputError("a passive watch needs a profile with [ici]")
         rig = None if front_end else _rig(made, twin or TwinCell(), odd_cell, passive)
         was_watching = bool(opened.poll()["doing"])
         if front_end:
@@ -91,19 +96,24 @@ def measure(
                     if step.progress["results"]
                 )
                 cells = entries_of(opened.records(made.tables))
-                diagnoses = diagnoses_of(made, *opened.results(made.tables))
+                diagnoses = diagnoses_of(made, opened.results(made.tables))
                 if any(entry.kind == "diagnosis" and entry.number for entry in cells):
                     cells = against_baselines(cells, entries_of(opened.history()))
         state = opened.poll()
     if was_watching and not state["doing"]:
         warnings.append("this has ended the board's passive watch")
     if baseline and any(entry.kind != "baseline" for entry in cells):
-        warnings.append("a cell without a sound R keeps its old baseline")
+        warnings.append("a cell without a sound result keeps its old baseline")
+    if any(entry.nfr_intercept_v and entry.nfr_ratio is None for entry in cells):
+        warnings.append(
+            "no NFR ratio: this sweep has no when-new value; `measure --baseline` stores one"
+        )
     warnings += [f"cell {entry.cell}: {contact.WARNING}" for entry in cells if entry.contact_fault]
     if state["log_status"]:
         warnings.append(f"the history could not be written: {LOG_PROBLEMS[state['log_status']]}")
+    rows = tuple(row_of(own, made.profile) for own in diagnoses)
     return Measurement(
-        device, not front_end, cells, diagnoses, bool(state["doing"]), tuple(warnings)
+        device, not front_end, cells, diagnoses, bool(state["doing"]), tuple(warnings), rows
     )
 
 
@@ -151,7 +161,9 @@ def _check_front_end(device: Device, made: Design, passive: bool) -> None:
             f"the front end of {device.board} needs a profile with cell.count = "
             f"{has['front_end_cells']} and front_end.adc_bits = {has['front_end_bits']}"
         )
-    if min(tables.sample_us, tables.load_step_us, tables.rest_step_us) < has["least_hold_us"]:
+    holds_us = [tables.sample_us, tables.load_step_us, tables.rest_step_us]
+    holds_us += tables.sweep.tones[:, 0].tolist() if tables.sweep else []
+    if min(filter(None, holds_us)) < has["least_hold_us"]:
         raise InputError(
             f"the front end of {device.board} needs steps of at least {has['least_hold_us']} us"
         )

@@ -50,6 +50,8 @@ def spectrum(
     """
     record, settings = as_record(record), load_profile(profile) if profile else None
     design = settings.multisine if settings else None
+    if settings and not design:
+        raise InputError("the profile has no [multisine]")
     if design and period not in (None, design.period):
         raise InputError(f"the period is {period}, but the profile's is {design.period}")
     period = design.period if design else period

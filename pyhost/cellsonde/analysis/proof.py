@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellsonde import kernels, reference
+from cellsonde._abi import fields
 from cellsonde._errors import FaultError, KernelError
 from cellsonde._types import Progress, Words, no_progress
 from cellsonde.analysis.proof_cases import Case, cases
@@ -99,10 +100,12 @@ def run_mismatch(tables: ProfileTables, run: Run) -> str | None:
     steps_us = np.diff(run.times_us) % 2**32
     if not (np.array_equal(run.setpoints, setpoints) and np.array_equal(steps_us, holds_us[1:])):
         return "diagnosis: the device's setpoints differ from the profile's"
-    recorded = tables, run.times_us, run.frames, run.temperature_mc
+    priors = np.ascontiguousarray(fields(run.results.reports, "sonde_report")["prior"])
+    given = priors.view(np.int32).reshape(tables.cells, -1)
+    recorded = tables, run.times_us, run.frames, run.temperature_mc, given
     return _differs(
         "diagnosis",
         numba=lambda: reference.diagnose(*recorded),
         host=lambda: kernels.diagnose(*recorded),
-        device=lambda: (run.reports, run.lines),
+        device=lambda: run.results,
     )

@@ -22,7 +22,8 @@ from cellsonde.tables.spectral import (
     work_bytes,
 )
 from cellsonde.tables.structs import Engine, PulseTables
-from cellsonde.tables.svr import svr_tables
+from cellsonde.tables.svr import model_tables
+from cellsonde.tables.sweep import cycle_tables
 
 _LOW, _HIGH = lib.SONDE_SAMPLE_MIN, lib.SONDE_SAMPLE_MAX
 _SIGNALS = ("noise", "rails", "lsb")
@@ -43,7 +44,7 @@ class Case:
 def cases(arena_bytes: int) -> list[Case]:
     """The same on every run. Those that need more memory than the device has are left out."""
     draw = np.random.default_rng(1)
-    sized = [*_transforms(draw), *_spectra(draw)]
+    sized = [*_transforms(draw), *_spectra(draw), *_sines(draw)]
     fitting = [
         case for case, size in sized if size + len(pack(case.arguments[0])) + 8 <= arena_bytes
     ]
@@ -121,6 +122,21 @@ def _spectra(draw: Generator) -> Iterator[tuple[Case, int]]:
         yield Case("spectrum", name, "spectrum", (tables, frames)), work_bytes(tables, cells)
 
 
+def _sines(draw: Generator) -> Iterator[tuple[Case, int]]:
+    shapes = (12, 1, 1), (33, 3, 2), (16, 2, 16)
+    for (period, cycles, cells), signal in itertools.product(shapes, ("rails", "lsb", "cell")):
+        frames = _frames(draw, "lsb" if signal == "cell" else signal, period * cycles, cells + 1)
+        if signal == "cell":
+            angle = 2 * np.pi * np.arange(len(frames))[:, None] / period + 1
+            frames += (4e6 * np.cos(angle) + 9e3 * (cycles % 2) * np.cos(2 * angle)).astype(
+                np.int32
+            )
+            frames[:, 1:] += (4e3 * np.exp(np.cos(angle - 0.3)) + 1e3 * angle).astype(np.int32)
+        tables = replace(cycle_tables(period, CLIP), skew=5000 * (cycles - 1))
+        name = f"{cycles} cycles of {period}, {signal}"
+        yield Case("harmonics", name, "harmonics", (tables, frames)), work_bytes(tables, cells)
+
+
 def _interruptions(draw: Generator) -> Iterator[Case]:
     levels = {"full scale": (_HIGH, 2**22, 9), "1 LSB": (1, 1, 1), "noise": (-5000, 0, _HIGH)}
     for (level, (load, rise, noise)), step_us, cells in itertools.product(
@@ -170,13 +186,17 @@ def random_model(draw: Generator, kernel: Any, features: int, vectors: int) -> M
 def _regressions(draw: Generator) -> Iterator[Case]:
     shapes = (1, 1), (2, 5), (3, 9), (4, 2), (5, 20), (8, 64), (9, 7), (16, 12), (31, 3), (32, 8)
     for kernel, (features, vectors) in itertools.product(("rbf", "linear"), shapes):
-        model = random_model(draw, kernel, features, vectors)
+        axes = draw.uniform(-1, 1, (min(vectors - 1, features), features)) / features**0.5
+        domain = {"axes": axes.tolist(), "half_width": 2.5 if vectors % 4 else None}
+        model = random_model(draw, kernel, features, vectors).model_copy(update=domain)
         spread = np.array([0, 1e-4, 1, 1, 2.9, 3.4, 8, 1e9, 1])[:, None]
         scaled = spread * draw.uniform(-1, 1, (len(spread), features))
         scaled[-1, -1] = np.nan
         values = scaled * [f.scale for f in model.features] + [f.mean for f in model.features]
         rows = np.array([[to_real(value) for value in row] for row in values], np.int32)
-        yield Case("svr", f"{kernel}, {vectors} x {features}", "svr", (svr_tables(model), rows))
+        yield Case(
+            "svr", f"{kernel}, {vectors} x {features}", "predict", (model_tables(model), rows)
+        )
 
 
 def _refusals(draw: Generator) -> Iterator[Case]:
@@ -185,7 +205,8 @@ def _refusals(draw: Generator) -> Iterator[Case]:
     too_wide[5, 1] = _HIGH + 1
     bank, dft = transform_tables(8, [1], "bank"), transform_tables(8, [1], "dft")
     lines, rests = spectrum_tables(8, [1], [0], CLIP, "dft"), ici_tables((0, 1), 1, 0, CLIP)
-    model = replace(svr_tables(random_model(draw, "rbf", 1, 1)), distance_bits=31)
+    model = model_tables(random_model(draw, "rbf", 1, 1))
+    model = replace(model, svr=replace(model.svr, distance_bits=31))
     yield Case("bank", "25 bits", "transform", (bank, too_wide))
     yield Case("bank", "18 channels", "transform", (bank, too_many))
     yield Case("bank", "a short period", "transform", (bank, frames[:7]))
@@ -193,7 +214,8 @@ def _refusals(draw: Generator) -> Iterator[Case]:
     yield Case("dft", "a bin too high", "transform", (replace(dft, bins=np.array([5])), frames))
     yield Case("spectrum", "17 cells", "spectrum", (lines, too_many))
     yield Case("spectrum", "no whole period", "spectrum", (lines, frames[:7]))
+    yield Case("harmonics", "one line", "harmonics", (lines, frames))
     yield Case("ici", "25 bits", "ici", (rests, times, too_wide))
     yield Case("ici", "time backwards", "ici", (rests, times[::-1], frames))
     yield Case("ici", "a command at rest", "ici", (rests, times, frames, {0: 0}))
-    yield Case("svr", "a bad scale", "svr", (model, np.zeros((1, 1, 2), np.int32)))
+    yield Case("svr", "a bad scale", "predict", (model, np.zeros((1, 1, 2), np.int32)))

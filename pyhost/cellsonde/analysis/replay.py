@@ -11,7 +11,7 @@ from cellsonde._abi import lib
 from cellsonde._types import Floats, Ints, Progress, Words
 from cellsonde.analysis.results import Scale
 from cellsonde.device import open_device
-from cellsonde.tables import IciTables, SpectrumTables, SvrTables, TransformTables
+from cellsonde.tables import IciTables, ModelTables, SpectrumTables, TransformTables
 from cellsonde.tables.structs import PulseTables
 
 CLIP = lib.SONDE_SAMPLE_MAX
@@ -33,7 +33,9 @@ class Kernels(Protocol):
 
     def pulse(self, tables: PulseTables, times_us: Ints, frames: Words) -> Words: ...
 
-    def svr(self, tables: SvrTables, features: Words) -> Words: ...
+    def harmonics(self, tables: SpectrumTables, frames: Words) -> Words: ...
+
+    def predict(self, tables: ModelTables, features: Words) -> Words: ...
 
 
 @contextmanager

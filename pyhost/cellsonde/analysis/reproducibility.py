@@ -1,16 +1,12 @@
 """A gauge study: splits a measurement's scatter between the parts and the procedure."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from os import PathLike
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cellsonde._errors import InputError
-from cellsonde._types import StrPath
 from cellsonde.analysis.uncertainty import student
-from cellsonde.records.table import read_columns
+from cellsonde.records.table import Table, TableSource
 
 
 @dataclass(frozen=True)
@@ -34,7 +30,7 @@ class Gauge:
 
 
 def gauge(
-    table: StrPath | dict[str, ArrayLike],
+    table: TableSource,
     value: str,
     part: str,
     factor: str,
@@ -45,15 +41,10 @@ def gauge(
     """Every part must be measured at every level of the factor (operator, chamber, rig)."""
     if not (0 < confidence < 1 and margin_percent > 0) or len({value, part, factor}) < 3:
         raise InputError("give three different columns, a confidence under 1 and a positive margin")
-    labels: Sequence[ArrayLike]
-    if isinstance(table, str | PathLike):
-        values, labels = read_columns(table, value, [part, factor])
-    elif missing := {value, part, factor} - set(table):
-        raise InputError(f"the table has no column {min(missing)!r}")
-    else:
-        values, labels = np.asarray(table[value], float), [table[part], table[factor]]
+    read = Table(table, [value, part, factor])
+    labels, values = [read.labels(part), read.labels(factor)], read.numbers([value])[:, 0]
     (parts, row), (levels, column) = (np.unique(own, return_inverse=True) for own in labels)
-    if min(len(parts), len(levels)) < 2 or not np.isfinite(values).all():
+    if min(len(parts), len(levels)) < 2:
         raise InputError(f"a gauge study needs numbers for at least two of {part} and of {factor}")
     counts, sums = np.zeros((2, len(parts), len(levels)))
     np.add.at(counts, (row, column), 1)

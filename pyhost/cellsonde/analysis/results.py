@@ -20,7 +20,7 @@ FLAG_REASONS = {
     "odd_below_noise": "the odd level is within the noise, so only an upper bound",
     "even_below_noise": "the even level is within the noise, so only an upper bound",
     "unsettled": "the voltage's drift changes from period to period; skip more periods",
-    "source_distorts": "the current source distorts far more than the cell does",
+    "source_distorts": "the current source distorts too much to tell how much the cell does",
     "not_periodic": "the current does not repeat with this period",
     "few_points": "fewer than 3 points in the window, or all at one time",
     "truncated": "the window holds more points than the fit takes; the later ones are left out",
@@ -29,7 +29,7 @@ FLAG_REASONS = {
     "edge_gap": "the samples on both sides of the edge lie far apart, so t = 0 is uncertain",
     "edge_outlier": "the last loaded sample jumped, so the one before it was used",
     "differs": "this cell's R stands out from the rest of the pack",
-    "out_of_domain": "a feature lies outside the range that the model was trained on",
+    "out_of_domain": "the cell is unlike those the model was trained on, so there is no interval",
     "missing_feature": "a feature that the model needs is absent or flagged",
 }
 _KINDS = enum_names("sonde_line_kind", "SONDE_LINE_")

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from cellsonde._errors import DeviceError, InputError
-from cellsonde.cli import boards, devices, files, profiles
+from cellsonde.cli import boards, devices, files, models, profiles, spectra
 
 app = typer.Typer(
     help="Battery impedance, distortion, ICI resistance and state of health on a Cortex-M.",
@@ -26,10 +26,14 @@ for command in (
     devices.history,
     devices.stop,
     files.ici,
-    files.spectrum,
+    spectra.spectrum,
+    spectra.harmonics,
     files.pulse,
     files.convert,
     files.gauge,
+    models.rank,
+    models.train,
+    models.predict,
 ):
     app.command()(command)
 

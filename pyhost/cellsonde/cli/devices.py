@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 import cellsonde
-from cellsonde.cli.options import Csv, Device, DeviceProfile, Json, Plot
+from cellsonde._errors import InputError
+from cellsonde.cli.options import Csv, Device, DeviceProfile, Json, Plot, pairs
 from cellsonde.cli.output import (
     explain,
     print_budget,
@@ -75,6 +76,17 @@ def measure(
     soc: Annotated[float | None, Option(help="Of the simulated cell, in percent.")] = None,
     temperature: Annotated[float | None, Option(help="Of the simulated cell, in C.")] = None,
     odd_cell: Annotated[int | None, Option(help="Age this cell of a simulated pack more.")] = None,
+    seed: Annotated[
+        int | None, Option(help="Draws how the simulated cell differs from others.")
+    ] = None,
+    csv: Annotated[
+        Path | None,
+        Option("--csv", metavar="FILE", help="Add a row for each cell to this ageing table."),
+    ] = None,
+    label: Annotated[
+        list[str] | None,
+        Option(metavar="TITLE=VALUE", help="A further column there, such as soh=91.5."),
+    ] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -82,9 +94,13 @@ def measure(
 
     Example: cellsonde measure --profile pack16 --odd-cell 7
     """
-    from cellsonde.report.summary import entry_notes, entry_rows
+    from cellsonde.report.sheets import append_rows
+    from cellsonde.report.summary import diagnosis_notes, entry_notes, entry_rows, sweep_rows
 
-    given = {"soh_percent": soh, "soc_percent": soc, "temperature_c": temperature}
+    given = {"soh_percent": soh, "soc_percent": soc, "temperature_c": temperature, "seed": seed}
+    labels = pairs("--label", label)
+    if (labels and not csv) or (csv and passive):
+        raise InputError("--label is for --csv, which is not for --passive")
     state: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     with progress_bars() as progress:
         result = cellsonde.measure(
@@ -99,18 +115,21 @@ def measure(
             progress=progress,
         )
     explain(flag for cell in result.cells for flag in cell.flags)
+    if csv:
+        own = zip(result.cells, result.rows, strict=True)
+        first = {"simulated": result.simulated}
+        append_rows(csv, [{"cell": entry.cell} | labels | first | row for entry, row in own])
     if publish(result, as_json, plot):
         print_table(entry_rows(result.cells), left=(1, 2, 10))
         for full in result.diagnoses[:1]:
-            fit = full.interruption
-            print_budget(
-                "Cell 1",
-                [
-                    ("R", "Ω", fit.r_uncertainty_ohm),
-                    ("k", "Ω/√s", fit.k_uncertainty_ohm_per_sqrt_s),
-                ],
-            )
-        notes = [
+            if fit := full.interruption:
+                budgets = [("R", "Ω", fit.r_uncertainty_ohm)]
+                print_budget("Cell 1", [*budgets, ("k", "Ω/√s", fit.k_uncertainty_ohm_per_sqrt_s)])
+            if full.sweep:
+                print("\nThe sweep of cell 1")
+                print_table(sweep_rows(full.sweep), left=(7,))
+        notes = [note for cell in enumerate(result.diagnoses, 1) for note in diagnosis_notes(*cell)]
+        notes += [
             f"Cell {cell.cell} differs from the rest."
             for cell in result.cells
             if "differs" in cell.flags

@@ -1,15 +1,14 @@
-"""Commands that replay a cycler's file."""
+"""Commands that read a cycler's log or a table."""
 
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 import cellsonde
-from cellsonde._errors import InputError
-from cellsonde.cli.options import Accuracy, Columns, Csv, Device, Flip, Json, Plot, Units
+from cellsonde.cli.options import Accuracy, Columns, Csv, Device, Flip, Json, Plot, Units, read
 from cellsonde.cli.output import (
     explain,
     print_budget,
@@ -19,24 +18,6 @@ from cellsonde.cli.output import (
     warn,
     write_csv,
 )
-
-if TYPE_CHECKING:
-    from cellsonde.records import Record
-
-
-def _pairs(option: str, values: list[str] | None) -> dict[str, str]:
-    for value in values or ():
-        if "=" not in value:
-            raise InputError(
-                f"{option} takes time=, current= or voltage= and a value, not {value!r}"
-            )
-    return dict(value.split("=", 1) for value in values or ())
-
-
-def _read(path: Path, columns: Columns, units: Units, flip: bool) -> "Record":
-    return cellsonde.read_record(
-        path, columns=_pairs("--column", columns), units=_pairs("--unit", units), flip_current=flip
-    )
 
 
 def ici(
@@ -69,7 +50,7 @@ def ici(
     """
     from cellsonde.report.summary import half_width, quantity
 
-    records = [_read(file, columns, units, flip) for file in files]
+    records = [read(file, columns, units, flip) for file in files]
     with progress_bars() as progress:
         result = cellsonde.ici(
             records,
@@ -125,71 +106,6 @@ def ici(
     print(f"{len(result.interruptions)} interruptions, {len(result.skipped)} skipped")
 
 
-def spectrum(
-    file: Annotated[Path, Argument(metavar="FILE")],
-    period: Annotated[int | None, Option(metavar="N", help="Samples in a period.")] = None,
-    skip: Annotated[int, Option(metavar="P", help="Periods to leave out at the start.")] = 0,
-    profile: Annotated[str | None, Option(help="Take the period and lines from this.")] = None,
-    skew: Annotated[
-        float | None, Option(help="Seconds by which the voltage is sampled after the current.")
-    ] = None,
-    columns: Columns = None,
-    units: Units = None,
-    flip: Flip = False,
-    device: Device = "native",
-    csv: Csv = None,
-    impedance: Annotated[
-        Path | None, Option(metavar="FILE", help="Write f, Re Z, Im Z for impedance.py.")
-    ] = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
-    """Impedance and distortion of a multisine record.
-
-    Example: cellsonde spectrum multisine.csv --period 600 --skip 1
-    """
-    from cellsonde.report.sheets import impedance_csv
-    from cellsonde.report.summary import half_width, plain, quantity
-
-    record = _read(file, columns, units, flip)
-    with progress_bars() as progress:
-        result = cellsonde.spectrum(
-            record,
-            period,
-            skip=skip,
-            profile=profile,
-            skew_s=skew,
-            device=device,
-            progress=progress,
-        )
-    excited = [line for line in result.lines if line.kind == "excited"]
-    explain([*result.flags, *(flag for line in excited for flag in line.flags)])
-    if impedance:
-        impedance.write_text(impedance_csv(result), encoding="ascii")
-    free = write_csv(cellsonde.Line, result.lines, csv, as_json)
-    if not (publish(result, as_json, plot) and free):
-        return
-    rows = [["bin", "frequency", "I", "Re Z", "Im Z", "Re ± 95 %", "flags"]]
-    for line in excited:
-        row = [str(line.bin), quantity(line.frequency_hz, "Hz"), quantity(line.current_a, "A")]
-        row += [quantity(line.z_re_ohm, "Ω"), quantity(line.z_im_ohm, "Ω")]
-        rows.append([*row, half_width(line.z_re_uncertainty_ohm, "Ω"), ",".join(line.flags)])
-    print_table(rows, left=(6,))
-    print_budget(
-        "Lowest line",
-        [
-            ("Re Z", "Ω", excited[0].z_re_uncertainty_ohm),
-            ("Im Z", "Ω", excited[0].z_im_uncertainty_ohm),
-        ],
-    )
-    print(
-        f"\nOver {result.periods} periods: odd level {quantity(result.odd_rms_v, 'V')}, even level "
-        f"{quantity(result.even_rms_v, 'V')}, noise {quantity(result.noise_rms_v, 'V')}, "
-        f"SINAD {plain(result.sinad_db, 'dB')}"
-        + (f" (flagged: {', '.join(result.flags)})" if result.flags else "")
-    )
-
-
 def pulse(
     file: Annotated[Path, Argument(metavar="FILE")],
     max_duration: Annotated[float, Option(help="Seconds; a longer load is no pulse.")] = 120.0,
@@ -211,7 +127,7 @@ def pulse(
     """
     from cellsonde.report.summary import half_width, quantity
 
-    record = _read(file, columns, units, flip)
+    record = read(file, columns, units, flip)
     with progress_bars() as progress:
         result = cellsonde.pulse(
             record,
@@ -261,7 +177,7 @@ def convert(
 
     Example: cellsonde convert maccor.txt > cell.bdf.csv
     """
-    record = _read(file, columns, units, flip)
+    record = read(file, columns, units, flip)
     warn(record.warnings)
     if plot:
         cellsonde.plot(record, plot)

@@ -1,9 +1,15 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
+
+import cellsonde
+from cellsonde._errors import InputError
+
+if TYPE_CHECKING:
+    from cellsonde.records import Record
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result (.png, .svg, .pdf).")]
@@ -29,3 +35,16 @@ Board = Annotated[str, Option(help="nucleo-f446re or microbit.")]
 Accuracy = Annotated[
     str | None, Option("--profile", help="Its [accuracy] gives the systematic uncertainty.")
 ]
+
+
+def pairs(option: str, values: list[str] | None) -> dict[str, str]:
+    for value in values or ():
+        if "=" not in value:
+            raise InputError(f"{option} takes NAME=VALUE, not {value!r}")
+    return dict(value.split("=", 1) for value in values or ())
+
+
+def read(path: Path, columns: Columns, units: Units, flip: bool) -> "Record":
+    return cellsonde.read_record(
+        path, columns=pairs("--column", columns), units=pairs("--unit", units), flip_current=flip
+    )

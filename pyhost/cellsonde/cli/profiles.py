@@ -11,8 +11,11 @@ from cellsonde.cli.output import print_table, publish
 
 
 def init(
-    preset: Annotated[str, Argument(help="m50, solid-state, tiny or pack16.")] = "m50",
+    preset: Annotated[str, Argument(help="m50, solid-state, tiny, pack16 or nfr.")] = "m50",
     output: Annotated[Path, Option("--output", "-o", metavar="FILE")] = Path("profile.toml"),
+    model: Annotated[
+        Path | None, Option(metavar="FILE", help="Name this model, and measure just its features.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Overwrite the file if it exists.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -22,7 +25,7 @@ def init(
     """
     import json
 
-    cellsonde.init(preset, output, overwrite=force)
+    cellsonde.init(preset, output, model=model, overwrite=force)
     print(json.dumps({"profile": str(output)}) if as_json else f"Wrote {output}")
 
 
@@ -39,18 +42,20 @@ def tables(
 
     needs = cellsonde.write_tables(profile, output)
     if publish(needs, as_json):
-        band = f"{needs.lowest_frequency_hz:.4g} to {needs.highest_frequency_hz:.4g} Hz"
+        ends = needs.lowest_frequency_hz, needs.highest_frequency_hz
         rates = needs.m4_instructions_per_s, needs.m0_instructions_per_s
         noise = needs.precision
         rows = {
-            "Engine": {"dft": "block DFT", "bank": "streaming bank"}[needs.engine],
-            "Lines": f"{needs.lines}, of which {needs.excited_lines} excited, {band}",
+            "Engine": {"dft": "block DFT", "bank": "streaming bank", None: "-"}[needs.engine],
+            "Lines": f"{needs.lines}, of which {needs.excited_lines} excited",
+            "Tones": str(needs.tones),
+            "Frequencies": " to ".join(quantity(end, "Hz") for end in ends),
             "RAM": f"{needs.ram_bytes} bytes",
             "Flash for tables": f"{needs.table_bytes} bytes",
             "CPU load, estimated": f"{rates[0]} instructions/s on a Cortex-M4, {rates[1]} on an M0",
-            "": f"({rates[0] / 16e4:.2g} % and {rates[1] / 16e4:.2g} % of 16 MHz, at one a cycle)",
+            "": f"({rates[0] / 16e4:.3g} % and {rates[1] / 16e4:.3g} % of 16 MHz, at one a cycle)",
             "Peak current": quantity(needs.peak_current_a, "A"),
-            "Crest factor": f"{needs.crest_factor:.3f}",
+            "Crest factor": f"{needs.crest_factor:.3f}" if needs.crest_factor else "-",
             "Charge swing": f"{needs.charge_swing_percent:.2f} %",
             "Duration": f"{needs.duration_s:.0f} s",
             "Noise in R, k, Z": ", ".join(

@@ -8,7 +8,7 @@ from cellsonde._abi import empty, lib
 from cellsonde._errors import DeviceError
 from cellsonde._types import Ints, Progress, Words
 from cellsonde.device.link import Link, struct, words
-from cellsonde.tables import IciTables, SpectrumTables, SvrTables, TransformTables
+from cellsonde.tables import IciTables, ModelTables, SpectrumTables, TransformTables
 from cellsonde.tables.layout import pack
 from cellsonde.tables.spectral import work_bytes
 from cellsonde.tables.structs import PulseTables, Struct
@@ -21,7 +21,7 @@ def read_array(
 ) -> Words:
     """Structs [channels, items], as many to a reply as fit."""
     result = empty(name, *shape)
-    step = lib.SONDE_MAX_PAYLOAD // result[0, 0].nbytes
+    step = lib.SONDE_MAX_PAYLOAD // (4 * result.shape[2])
     for channel, row in enumerate(result):
         for first in range(0, len(row), step):
             part = row[first : first + step]
@@ -41,8 +41,8 @@ class Jobs:
     def __init__(self, link: Link, arena_bytes: int, progress: Progress) -> None:
         self._link, self._arena_bytes, self._progress = link, arena_bytes, progress
 
-    def _open(self, kind: int, tables: Struct, channels: int, work: int = 0) -> None:
-        upload = pack(tables)
+    def _open(self, kind: int, tables: Struct | None, channels: int, work: int = 0) -> None:
+        upload = pack(tables) if tables else b""
         if (needed := len(upload) + -len(upload) % 8 + work) > self._arena_bytes:
             raise DeviceError(
                 f"this needs {needed} bytes of RAM; the device has {self._arena_bytes}"
@@ -113,10 +113,17 @@ class Jobs:
         results = [self._read_each(frames.shape[1] - 1) for _ in self._feed(rows)]
         return np.array(results) if results else empty("sonde_pulse_result", 0, frames.shape[1] - 1)
 
-    def svr(self, tables: SvrTables, features: Words) -> Words:
-        self._open(lib.SONDE_JOB_SVR, tables, 0)
-        estimates = empty("sonde_estimate", len(features))
-        for row, estimate in zip(features, estimates, strict=True):
+    def harmonics(self, tables: SpectrumTables, frames: Words) -> Words:
+        cells = frames.shape[1] - 1
+        self._open(lib.SONDE_JOB_HARMONICS, tables, cells + 1, work_bytes(tables, cells))
+        list(self._feed(frames))
+        return self._read_each(cells)
+
+    def predict(self, tables: ModelTables | None, features: Words) -> Words:
+        """Without tables, by the model that is built into the device."""
+        self._open(lib.SONDE_JOB_MODEL, tables, 0)
+        predictions = empty("sonde_prediction", len(features))
+        for row, prediction in zip(features, predictions, strict=True):
             list(self._feed(row.reshape(1, -1)))
-            estimate[:] = self._read_each(1)[0]
-        return estimates
+            prediction[:] = self._read_each(1)[0]
+        return predictions

@@ -9,7 +9,7 @@ import numpy as np
 
 from cellsonde._abi import bit_names, dtype_of, empty, enum_names, lib
 from cellsonde._errors import DeviceError, FaultError
-from cellsonde._types import Ints, Progress, Words, no_progress
+from cellsonde._types import Ints, Progress, Results, Words, no_progress
 from cellsonde.device.jobs import Jobs, read_array
 from cellsonde.device.link import Link, struct, words
 from cellsonde.tables import ProfileTables
@@ -46,8 +46,7 @@ class Run:
     times_us: Ints
     frames: Words
     temperature_mc: int
-    reports: Words
-    lines: Words
+    results: Results
 
 
 def _split(reply: Words, layout: np.dtype[Any]) -> tuple[Any, Words]:
@@ -70,6 +69,13 @@ class Device:
         self.arena_bytes = int(self.identity["arena_bytes"])
         self.kernels = Jobs(link, self.arena_bytes, progress)
 
+    def require(self, tables: ProfileTables) -> None:
+        if tables.hash != self.profile_hash:
+            raise DeviceError(
+                f"the device holds another profile (hash {self.profile_hash:08x}, not "
+                f"{tables.hash:08x}); name its own with --profile, or flash this one"
+            )
+
     def poll(self) -> Any:
         """The device's sonde_progress."""
         return _split(self.link.call(lib.SONDE_REQUEST_PROGRESS)[1], _PROGRESS)[0]
@@ -87,11 +93,7 @@ class Device:
         Raises FaultError if the guard ends it. With a rig, the guard sees a batch only after the
         rig has run all of it; a `batch` of 1 is lock step.
         """
-        if tables.hash != self.profile_hash:
-            raise DeviceError(
-                f"the device holds another profile (hash {self.profile_hash:08x}, not "
-                f"{tables.hash:08x}); name its own with --profile, or flash this one"
-            )
+        self.require(tables)
         check_faults(self.poll())
         source = lib.SONDE_SOURCE_HOST if rig else lib.SONDE_SOURCE_FRONT_END
         start = {"mode": mode, "source": source, "batch": batch, "timeout_us": timeout_us}
@@ -118,26 +120,30 @@ class Device:
     def _each_cell(self, request: int, tables: ProfileTables) -> Words:
         return np.array([self.link.call(request, words(cell))[1] for cell in range(tables.cells)])
 
-    def results(self, tables: ProfileTables) -> tuple[Words, Words]:
-        """sonde_report [cells] and sonde_line [cells, lines] of the diagnosis just ended."""
-        shape = tables.cells, tables.spectrum.transform.lines
-        reports = self._each_cell(lib.SONDE_REQUEST_REPORT, tables)
-        return reports, read_array(
-            self.link, lib.SONDE_REQUEST_LINES, "sonde_line", shape, self._progress
+    def results(self, tables: ProfileTables) -> Results:
+        """Of the diagnosis just ended."""
+
+        def read(request: int, name: str, count: int) -> Words:
+            return read_array(self.link, request, name, (tables.cells, count), self._progress)
+
+        return Results(
+            self._each_cell(lib.SONDE_REQUEST_REPORT, tables),
+            read(lib.SONDE_REQUEST_LINES, "sonde_line", tables.lines),
+            read(lib.SONDE_REQUEST_TONES, "sonde_harmonics", tables.tones),
         )
 
     def records(self, tables: ProfileTables) -> Words:
         """The latest sonde_record [cells]."""
         return self._each_cell(lib.SONDE_REQUEST_RECORD, tables)
 
-    def diagnose(self, tables: ProfileTables, rig: Rig, batch: int = 255) -> Run:
-        """Runs the device's own sequence on the host's cells, and stores nothing."""
-        steps = list(self.steps(tables, lib.SONDE_RUN_DIAGNOSE, rig, batch))
+    def diagnose(self, tables: ProfileTables, rig: Rig, batch: int = 255, mode: int = 0) -> Run:
+        """Runs the device's own sequence on the host's cells. `mode` adds bits of sonde_mode."""
+        steps = list(self.steps(tables, lib.SONDE_RUN_DIAGNOSE | mode, rig, batch))
         parts = (
             [getattr(step, name) for step in steps] for name in ("setpoints", "times_us", "frames")
         )
         setpoints, times_us, frames = map(np.concatenate, parts)
-        return Run(setpoints, times_us, frames, rig.temperature_mc, *self.results(tables))
+        return Run(setpoints, times_us, frames, rig.temperature_mc, self.results(tables))
 
     def history(self) -> Words:
         """Every stored sonde_record."""

@@ -19,7 +19,7 @@ from cellsonde.device.boards import Board
 from cellsonde.device.image import find_tool
 from cellsonde.tables import ProfileTables
 from cellsonde.tables.layout import Bound
-from cellsonde.tables.spectral import work_bytes
+from cellsonde.tables.spectral import diagnosis_bytes
 
 QEMU = "qemu-system-arm"
 _BAUD = 115200
@@ -63,7 +63,7 @@ class NativeTransport:
         self._output = ffi.new("uint8_t[]", _READ_BYTES)
         self._file = _open_flash(flash) if flash else None
         self.flash = mmap.mmap(self._file.fileno() if self._file else -1, _FLASH_BYTES)
-        arena = _NATIVE_ARENA_BYTES + work_bytes(tables.spectrum, tables.cells)
+        arena = _NATIVE_ARENA_BYTES + diagnosis_bytes(tables)
         self._words = ffi.from_buffer("uint32_t[]", self.flash)
         native = lib.sonde_native_open(self._bound.pointer, arena, self._words)
         if not native:

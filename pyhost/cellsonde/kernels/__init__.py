@@ -4,6 +4,26 @@
 `frames` is always int32 [samples, channels], with the current first.
 """
 
-from cellsonde.kernels.calls import diagnose, ici, pulse, spectrum, svr, transform
+from cellsonde.kernels.calls import (
+    diagnose,
+    harmonics,
+    ici,
+    nfr_fit,
+    predict,
+    pulse,
+    spectrum,
+    svr,
+    transform,
+)
 
-__all__ = ["diagnose", "ici", "pulse", "spectrum", "svr", "transform"]
+__all__ = [
+    "diagnose",
+    "harmonics",
+    "ici",
+    "nfr_fit",
+    "predict",
+    "pulse",
+    "spectrum",
+    "svr",
+    "transform",
+]

@@ -1,11 +1,19 @@
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from cellsonde._abi import check, empty, ffi, lib
-from cellsonde._types import Ints, Words
-from cellsonde.tables import IciTables, ProfileTables, SpectrumTables, SvrTables, TransformTables
+from cellsonde._types import Ints, Results, Words
+from cellsonde.tables import (
+    IciTables,
+    ModelTables,
+    ProfileTables,
+    SpectrumTables,
+    SvrTables,
+    TransformTables,
+)
 from cellsonde.tables.layout import Bound
 from cellsonde.tables.structs import PulseTables, Struct
 
@@ -40,17 +48,43 @@ def _lines(state: Any, cells: int, count: int) -> Words:
     return lines
 
 
-def spectrum(tables: SpectrumTables, frames: Words) -> tuple[Words, Words]:
-    """sonde_levels [cells] and sonde_line [cells, lines] over the whole periods."""
+@contextmanager
+def _accumulated(tables: SpectrumTables, frames: Words) -> Iterator[Any]:
     frames, bound = np.ascontiguousarray(frames, np.int32), Bound(tables)
     cells, state = frames.shape[1] - 1, ffi.new("sonde_spectrum *")
     memory = _memory(lib.sonde_spectrum_bytes(bound.pointer, cells))
     check(lib.sonde_spectrum_init(state, bound.pointer, cells, *memory))
     check(lib.sonde_spectrum_add(state, _pointer(frames, "int32_t"), len(frames)))
-    levels = empty("sonde_levels", cells)
-    for cell, row in enumerate(levels):
-        check(lib.sonde_spectrum_levels(state, cell, _pointer(row, "sonde_levels")))
-    return levels, _lines(state, cells, tables.transform.lines)
+    yield state
+
+
+def _each_cell(read: Any, state: Any, struct: str, cells: int) -> Words:
+    results = empty(struct, cells)
+    for cell, row in enumerate(results):
+        check(read(state, cell, _pointer(row, struct)))
+    return results
+
+
+def spectrum(tables: SpectrumTables, frames: Words) -> tuple[Words, Words]:
+    """sonde_levels [cells] and sonde_line [cells, lines] over the whole periods."""
+    with _accumulated(tables, frames) as state:
+        levels = _each_cell(lib.sonde_spectrum_levels, state, "sonde_levels", frames.shape[1] - 1)
+        return levels, _lines(state, len(levels), tables.transform.lines)
+
+
+def harmonics(tables: SpectrumTables, frames: Words) -> Words:
+    """sonde_harmonics [cells] over the whole cycles."""
+    with _accumulated(tables, frames) as state:
+        return _each_cell(lib.sonde_harmonics_read, state, "sonde_harmonics", frames.shape[1] - 1)
+
+
+def nfr_fit(weights: Words, tones: Words, when_new: tuple[int, int]) -> Words:
+    """The sonde_nfr_line of sonde_harmonics [tones]. A device runs this only in a diagnosis."""
+    weights, tones = np.ascontiguousarray(weights, np.int32), np.ascontiguousarray(tones, np.int32)
+    line = empty("sonde_nfr_line")
+    given = _pointer(weights, "sonde_nfr_weight"), _pointer(tones, "sonde_harmonics"), len(tones)
+    check(lib.sonde_nfr_fit(*given, when_new, _pointer(line, "sonde_nfr_line")))
+    return line
 
 
 class _Stream:
@@ -108,29 +142,45 @@ def pulse(tables: PulseTables, times_us: Ints, frames: Words) -> Words:
     return np.concatenate(stream.results)
 
 
-def svr(tables: SvrTables, features: Words) -> Words:
-    """sonde_estimate [rows] of sonde_real [rows, features]."""
+def _each_row(evaluate: Any, tables: Struct, features: Words, struct: str) -> Words:
     features, bound = np.ascontiguousarray(features, np.int32), Bound(tables)
-    estimates = empty("sonde_estimate", len(features))
-    for row, estimate in zip(features, estimates, strict=True):
-        arguments = _pointer(row, "sonde_real"), _pointer(estimate, "sonde_estimate")
-        check(lib.sonde_svr_predict(bound.pointer, *arguments))
-    return estimates
+    results = empty(struct, len(features))
+    for row, result in zip(features, results, strict=True):
+        check(evaluate(bound.pointer, _pointer(row, "sonde_real"), _pointer(result, struct)))
+    return results
+
+
+def svr(tables: SvrTables, features: Words) -> Words:
+    """sonde_estimate [rows] of sonde_real [rows, features]. A device runs this in `predict`."""
+    return _each_row(lib.sonde_svr_predict, tables, features, "sonde_estimate")
+
+
+def predict(tables: ModelTables, features: Words) -> Words:
+    """sonde_prediction [rows] of sonde_real [rows, features]."""
+    return _each_row(lib.sonde_model_predict, tables, features, "sonde_prediction")
 
 
 def diagnose(
-    tables: ProfileTables, times_us: Ints, frames: Words, temperature_mc: int
-) -> tuple[Words, Words]:
-    """sonde_report [cells] and sonde_line [cells, lines] of a recorded diagnosis."""
+    tables: ProfileTables,
+    times_us: Ints,
+    frames: Words,
+    temperature_mc: int,
+    priors: Words | None = None,
+) -> Results:
+    """Of a recorded diagnosis, with sonde_prior [cells]."""
     frames, bound = np.ascontiguousarray(frames, np.int32), Bound(tables)
     state, samples = ffi.new("sonde_diagnosis *"), _pointer(frames, "int32_t")
-    memory = _memory(lib.sonde_spectrum_bytes(bound.pointer.spectrum, tables.cells))
+    memory = _memory(lib.sonde_diagnosis_bytes(bound.pointer))
     check(lib.sonde_diagnosis_init(state, bound.pointer, *memory))
     for step, time_us in enumerate(times_us.tolist()):
         frame = samples + step * (tables.cells + 1)
         check(lib.sonde_diagnosis_add(state, time_us, frame, temperature_mc))
     reports = empty("sonde_report", tables.cells)
     for cell, row in enumerate(reports):
-        check(lib.sonde_diagnosis_report(state, cell, _pointer(row, "sonde_report")))
-    inner = ffi.addressof(state, "spectrum")
-    return reports, _lines(inner, tables.cells, tables.spectrum.transform.lines)
+        prior = ffi.NULL if priors is None else _pointer(priors[cell], "sonde_prior")
+        check(lib.sonde_diagnosis_report(state, cell, prior, _pointer(row, "sonde_report")))
+    tones = empty("sonde_harmonics", tables.cells, tables.tones)
+    ffi.memmove(tones, state.harmonics, tones.nbytes)
+    return Results(
+        reports, _lines(ffi.addressof(state, "spectrum"), tables.cells, tables.lines), tones
+    )

@@ -24,10 +24,14 @@ def read_document(path: Path, parse: Callable[[str], Any], kind: type[Document])
         content = parse(text)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+    return validate(content, kind, str(path))
+
+
+def validate(content: Any, kind: type[Document], name: str) -> Document:
     try:
         return kind.model_validate(content)
     except ValidationError as error:
-        raise InputError(f"{path}: {_describe(error)}") from None
+        raise InputError(f"{name}: {_describe(error)}") from None
 
 
 def _describe(error: ValidationError) -> str:

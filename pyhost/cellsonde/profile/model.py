@@ -2,68 +2,140 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from cellsonde._abi import lib
 from cellsonde._errors import InputError
+from cellsonde._types import StrPath
 from cellsonde.profile.document import Section, read_document
-from cellsonde.profile.load import PRESETS
-from cellsonde.profile.schema import Profile
+from cellsonde.profile.quantities import QUANTITIES
+from cellsonde.profile.schema import STAGES, Profile
 
 DEFAULT_MODELS = Path(__file__).with_name("models")
+_OF_A_TONE = "current_a", "samples_per_cycle", "settle_cycles", "least_s"
 
 
 class Feature(Section):
-    """An input in SI units, trained from low to high. The model sees (value - mean) / scale."""
+    """A column, trained from low to high. The model sees (value - mean) / scale.
+
+    A device can give it if it has a `quantity`, which is the value times `si_per_unit`.
+    """
 
     name: str
-    frequency_hz: float | None = Field(None, gt=0)
+    quantity: str | None = None
+    frequency_hz: float | None = Field(default=None, gt=0)
+    unit: str = ""
+    si_per_unit: float = 1.0
     mean: float
     scale: float = Field(gt=0)
     low: float
     high: float
 
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if not self.low <= self.mean <= self.high or self.si_per_unit == 0:
+            raise ValueError(f"feature {self.name} needs low <= mean <= high, and a si_per_unit")
+        known = QUANTITIES.get(self.quantity or "")
+        if known and known.has_frequency != bool(self.frequency_hz):
+            raise ValueError(f"the frequency_hz of feature {self.name} does not suit its quantity")
+        return self
+
+
+class Band(Section):
+    """How a table's NFR columns give the feature nfr_ratio."""
+
+    columns: list[str] = Field(min_length=2)
+    frequencies_hz: list[Annotated[float, Field(gt=0)]]
+    si_per_unit: list[float]
+    group: str
+    age: str | None
+
+    @model_validator(mode="after")
+    def _shapes_agree(self) -> Self:
+        if not len(self.columns) == len(set(self.frequencies_hz)) == len(self.si_per_unit):
+            raise ValueError("the band needs a frequency and a unit for each of its columns")
+        return self
+
 
 class Model(Section):
-    """SoH in percent = bias + the sum of weight * kernel(vector, scaled features)."""
+    """The target = bias + the sum of weight * kernel(vector, scaled features).
+
+    Its interval is that plus and minus `half_width`. In its domain, the scaled features' products
+    with the `axes` have a root sum of squares of at most 1.
+    """
 
     version: Literal[1]
     trained_on: Literal["simulation", "measurement"]
     description: str = ""
+    target: str = "soh_percent"
+    target_range: list[float] = Field(default=[0.0, 100.0], min_length=2, max_length=2)
+    provenance: dict[str, Any] = Field(default_factory=dict)
     scores: dict[str, float] = Field(default_factory=dict)
     conditions: dict[str, Any] = Field(default_factory=dict)
+    band: Band | None = None
     kernel: Literal["rbf", "linear"]
-    gamma: float = Field(1.0, gt=0)
+    gamma: float = Field(default=1.0, gt=0)
     bias: float
+    half_width: float | None = Field(default=None, ge=0)
     features: list[Feature] = Field(min_length=1, max_length=lib.SONDE_SVR_MAX_FEATURES)
     weights: list[float] = Field(min_length=1, max_length=lib.SONDE_SVR_MAX_VECTORS)
     vectors: list[list[float]]
+    axes: list[list[float]] = Field(default_factory=list, max_length=lib.SONDE_SVR_MAX_FEATURES)
 
     @model_validator(mode="after")
     def _shapes_agree(self) -> Self:
         if len(self.vectors) != len(self.weights):
             raise ValueError("vectors and weights differ in number")
-        if any(len(vector) != len(self.features) for vector in self.vectors):
-            raise ValueError("each of the vectors needs one value for each of the features")
+        if any(len(row) != len(self.features) for row in self.vectors + self.axes):
+            raise ValueError("each vector and axis needs one value for each of the features")
         return self
+
+
+def load_model(path: StrPath) -> Model:
+    return read_document(Path(path), json.loads, Model)
+
+
+def on_multisine(model: Model, feature: Feature) -> bool:
+    """Whether this is an impedance that the model learnt from a multisine, and not from a tone."""
+    sections = {key.partition(".")[0] for key in model.conditions}
+    is_z = feature.quantity in ("z_re_ohm", "z_im_ohm")
+    return is_z and "multisine" in sections and "sweep" not in sections
+
+
+def stages_of(model: Model) -> set[str]:
+    """The stages that measure its features. Refuses a feature that no device gives."""
+    stages = {key.partition(".")[0] for key in model.conditions} & {*STAGES}
+    for feature in model.features:
+        if feature.quantity not in QUANTITIES:
+            raise InputError(
+                f"the model needs {feature.name}, which is none of the quantities that a device "
+                f"gives ({', '.join(QUANTITIES)}); `train --as` says what a column holds"
+            )
+        if not on_multisine(model, feature):
+            stages.add(QUANTITIES[feature.quantity].stage)
+    return stages - {""}
 
 
 def conditions_of(profile: Profile) -> dict[str, Any]:
     """The keys that change what a given cell measures as. A model holds only where they match."""
-    keys = {"cell.capacity_ah": profile.cell.capacity_ah}
-    keys |= {f"ici.{key}": value for key, value in profile.ici}
-    keys |= {f"multisine.{key}": value for key, value in profile.multisine if key != "periods"}
+    keys: dict[str, Any] = {"cell.capacity_ah": profile.cell.capacity_ah}
+    keys |= {f"ici.{key}": value for key, value in profile.ici or ()}
+    keys |= {f"multisine.{key}": own for key, own in profile.multisine or () if key != "periods"}
+    if sweep := profile.sweep:
+        keys |= {f"sweep.{key}": own for key, own in sweep if key in _OF_A_TONE}
+        keys["sweep.band_tones_hz"] = [float(f"{tone:.6g}") for tone in sweep.band_tones_hz]
     return keys
 
 
 def _differences(model: Model, profile: Profile) -> list[str]:
     actual = conditions_of(profile)
-    return [
-        f"{key} is {actual.get(key)}, but the model was trained at {value}"
+    lacking = {key.partition(".")[0] for key in model.conditions if key not in actual}
+    return [f"the profile has no [{section}]" for section in sorted(lacking)] + [
+        f"{key} is {actual[key]}, but the model was trained at {value}"
         for key, value in model.conditions.items()
-        if actual.get(key) != value
+        if actual.get(key, value) != value
     ]
 
 
@@ -72,11 +144,11 @@ def model_for(profile: Profile) -> tuple[Model | None, list[str]]:
     if profile.soh.model == "none":
         return None, []
     if profile.soh.model != "default":
-        model = read_document(Path(profile.soh.model), json.loads, Model)
+        model = load_model(profile.soh.model)
         if differences := _differences(model, profile):
             raise InputError(f"soh.model does not apply: {'; '.join(differences)}")
         return model, []
-    models = (read_document(DEFAULT_MODELS / f"{name}.json", json.loads, Model) for name in PRESETS)
+    models = map(load_model, sorted(DEFAULT_MODELS.glob("*.json")))
     model = min(models, key=lambda model: len(_differences(model, profile)))
     if differences := _differences(model, profile):
         return None, [f"no SoH, because no default model applies: {'; '.join(differences)}"]

@@ -9,6 +9,8 @@ from cellsonde.profile.document import Section
 
 _MAX_HOLD_S = 1000.0
 _MIN_HOLD_S = 1e-5
+_IDLE_US = 20_000
+STAGES = "multisine", "sweep", "ici"
 
 
 class Cell(Section):
@@ -110,6 +112,55 @@ class Multisine(Section):
         return self
 
 
+class Sweep(Section):
+    frequencies_hz: list[Annotated[float, Field(gt=0)]] = Field(
+        min_length=1,
+        max_length=lib.SONDE_MAX_TONES,
+        description="One sine at a time, from the highest down",
+    )
+    current_a: float = Field(gt=0, description="Peak amplitude")
+    samples_per_cycle: int = Field(
+        64, ge=12, le=4096, multiple_of=2, description="Each is held for whole us"
+    )
+    settle_cycles: int = Field(1, ge=0, le=1000, description="Run first, and not measured")
+    cycles: int = Field(4, ge=1, le=1000, description="Measured; the noise needs at least 2")
+    least_s: float = Field(
+        0.1, ge=0, le=5, description="Settling and measuring each last at least this long"
+    )
+    band_hz: Annotated[list[float], Field(min_length=2, max_length=2)] | None = Field(
+        None, description="The tones whose NFR gives the intercept and slope"
+    )
+
+    @property
+    def tones_hz(self) -> list[float]:
+        return sorted(self.frequencies_hz, reverse=True)
+
+    @property
+    def band_tones_hz(self) -> list[float]:
+        low, high = self.band_hz or (0, 0)
+        return sorted(tone for tone in self.frequencies_hz if low <= tone <= high)
+
+    def hold_us(self, frequency_hz: float) -> int:
+        return round(1e6 / (frequency_hz * self.samples_per_cycle))
+
+    def realised_hz(self, frequency_hz: float) -> float:
+        return 1e6 / (self.hold_us(frequency_hz) * self.samples_per_cycle)
+
+    @model_validator(mode="after")
+    def _tones_fit(self) -> Self:
+        low, high = (1 / (hold * self.samples_per_cycle) for hold in (_MAX_HOLD_S, _MIN_HOLD_S))
+        if not low <= min(self.frequencies_hz) <= max(self.frequencies_hz) <= high:
+            raise ValueError(
+                f"sweep.frequencies_hz must lie from {low:.3g} to {high:.4g} for this "
+                "sweep.samples_per_cycle"
+            )
+        if len(set(self.frequencies_hz)) < len(self.frequencies_hz):
+            raise ValueError("sweep.frequencies_hz has a frequency twice")
+        if self.band_hz and len(self.band_tones_hz) < 2:
+            raise ValueError("sweep.band_hz must hold at least two of sweep.frequencies_hz")
+        return self
+
+
 class Ici(Section):
     current_a: float = Field(description="The load; positive charges")
     load_s: float = Field(gt=0, le=1e5, description="Over 21 times the end of the window")
@@ -204,20 +255,34 @@ class Profile(Section):
     version: Literal[1]
     cell: Cell
     front_end: FrontEnd
-    multisine: Multisine
-    ici: Ici
+    multisine: Multisine | None = None
+    sweep: Sweep | None = None
+    ici: Ici | None = None
     limits: Limits
     budget: Budget
     accuracy: Accuracy | None = None
     soh: Soh = Soh()
 
+    @property
+    def sample_us(self) -> int:
+        return self.multisine.sample_us if self.multisine else _IDLE_US
+
+    @property
+    def currents_a(self) -> dict[str, float]:
+        """The size of each stage's current, by its key."""
+        sizes = {"multisine.rms_a": self.multisine.rms_a} if self.multisine else {}
+        sizes |= {"sweep.current_a": self.sweep.current_a} if self.sweep else {}
+        return sizes | ({"ici.current_a": abs(self.ici.current_a)} if self.ici else {})
+
     @model_validator(mode="after")
-    def _skews_fit(self) -> Self:
+    def _stages_fit(self) -> Self:
+        if not self.currents_a:
+            raise ValueError("a profile needs at least one of [multisine], [sweep] and [ici]")
+        holds_us = [self.multisine.sample_us] if self.multisine else []
+        holds_us += [self.sweep.hold_us(self.sweep.tones_hz[0])] if self.sweep else []
         first, step = self.front_end.skew_s, self.front_end.skew_step_s
-        if (
-            max(map(abs, (first, step, first + (self.cell.count - 1) * step))) * 1e6
-            > 0.999 * self.multisine.sample_us
-        ):
+        skew_us = 1e6 * max(map(abs, (first, step, first + (self.cell.count - 1) * step)))
+        if any(skew_us > 0.999 * hold_us for hold_us in holds_us):
             raise ValueError(
                 "front_end.skew_s and skew_step_s must keep every cell within one sample"
             )

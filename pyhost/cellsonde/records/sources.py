@@ -25,10 +25,11 @@ class Sheet:
     head: list[str]
     blocks: Callable[[], Iterator[str]]
 
-    def rows(self) -> Iterator[tuple[int, str, list[str]]]:
-        """Each of the first lines, split in each way that it can be: (index, delimiter, cells)."""
+    def rows(self, lone: bool = False) -> Iterator[tuple[int, str, list[str]]]:
+        """Each of the first lines, split in each way that it can be: (index, delimiter, cells).
+        With `lone`, a line of one cell counts too."""
         for index, line in enumerate(self.head):
-            for delimiter in filter(line.__contains__, _DELIMITERS):
+            for delimiter in [*filter(line.__contains__, _DELIMITERS)] or "\t" * lone:
                 yield index, delimiter, split(line, delimiter)
 
     def cells(

@@ -1,8 +1,10 @@
 """Any table with named columns, such as the results of a study."""
 
-import re
-from collections.abc import Sequence
+import difflib
+from collections.abc import Mapping, Sequence
+from os import PathLike
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -12,49 +14,113 @@ from cellsonde._types import Floats, StrPath
 from cellsonde.records.sources import open_sheets
 from cellsonde.records.values import SUMMARY, numbers
 
+TableSource: TypeAlias = StrPath | Mapping[str, Any]
+"""A file, or columns by title, as in a dict or a data frame."""
 
-def read_columns(
-    path: StrPath, value: str, labels: Sequence[str]
-) -> tuple[Floats, list[list[str]]]:
-    """The numbers under the title `value`, and the text under each of `labels`."""
-    wanted, widest = [title.strip().lower() for title in (value, *labels)], ["no titles"]
-    for sheet in open_sheets(Path(path)):
-        for line, delimiter, cells in sheet.rows():
-            titles = [cell.lower() for cell in cells]
-            widest = cells if len(cells) > len(widest) else widest
-            if not set(wanted) <= set(titles):
-                continue
-            if twice := [title for title in wanted if titles.count(title) > 1]:
-                raise InputError(
-                    f"{sheet.name}, line {line + 1}: two columns are called {twice[0]!r}"
+_MISSING = r"(?i)^(|-|nan|na|n/a|#n/a|null|none)$"
+
+
+class Table:
+    """Titles match in any case. A file's title row is the first that has one of `sought`'s sets
+    of titles. Its empty rows are left out, and so are notes: rows with nothing under that set."""
+
+    def __init__(self, source: TableSource, *sought: Sequence[str], notes: bool = True) -> None:
+        if isinstance(source, str | PathLike):
+            self.name, self.titles, self._cells, wanted = _read(Path(source), sought)
+            self._place = "line"
+            keys = [self._key(title) for title in wanted] if notes else self._cells.columns[1:]
+            self._cells = self._cells.filter(pl.any_horizontal(pl.col(keys) != ""))
+        else:
+            self.name, self._place = "the table", "row"
+            self.titles, self._cells = _of_columns(source)
+        if self._cells.is_empty():
+            raise InputError(f"{self.name} has no rows")
+        self._refuse(self._cells[str(len(self.titles))] != "", "more values than titles")
+        marks = pl.any_horizontal(pl.exclude("line").str.contains(SUMMARY + "$"))
+        summaries = self._cells.select(marks).to_series()
+        if 2 * summaries.sum() < len(self):  # or else the word is a column's ordinary content
+            self._refuse(summaries, "this is a summary of other rows; remove it")
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def __contains__(self, title: str) -> bool:
+        return title.strip().lower() in map(str.lower, self.titles)
+
+    def _key(self, title: str) -> str:
+        found = [n for n, own in enumerate(self.titles) if own.lower() == title.strip().lower()]
+        if len(found) > 1:
+            raise InputError(f"{self.name}: two columns are called {title!r}")
+        if not found:
+            raise InputError(_lacking(self.name, title, self.titles))
+        return str(found[0])
+
+    def title(self, title: str) -> str:
+        """As the table spells it."""
+        return self.titles[int(self._key(title))]
+
+    @property
+    def lines(self) -> list[int]:
+        """Of each row in the file; for columns in memory, its index."""
+        return self._cells["line"].to_list()
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self._place} {self.lines[row]}"
+
+    def _refuse(self, rows: Any, problem: str) -> None:
+        if rows.any():
+            raise InputError(f"{self.place(int(np.argmax(np.asarray(rows))))}: {problem}")
+
+    def labels(self, title: str) -> list[str]:
+        text = self._cells[self._key(title)]
+        self._refuse(text == "", f"the {title} is missing")
+        return text.to_list()
+
+    def numbers(self, titles: Sequence[str], *, gaps: bool = False) -> Floats:
+        """[rows, titles]. With `gaps`, a missing value is NaN and not an error."""
+        texts = [self._cells[self._key(title)] for title in titles]
+        columns = numbers(texts)
+        for title, text, values in zip(titles, texts, columns, strict=True):
+            missing = text.str.contains(_MISSING).to_numpy()
+            if (wrong := ~missing & ~np.isfinite(values)).any():
+                self._refuse(
+                    wrong, f"the {title} {text[int(wrong.argmax())]!r:.40} is not a number"
                 )
-            keys, extra = [str(titles.index(title)) for title in wanted], str(len(cells))
-            blocks = sheet.cells(line, delimiter, len(cells), set(map(int, keys)))
-            table = pl.concat(block for block, _ in blocks).filter(
-                pl.any_horizontal(pl.col(keys) != "")
-            )
-            values = numbers([table[keys[0]]])[0]
-            for row, number in zip(table.iter_rows(named=True), values, strict=True):
-                place = f"{sheet.name}, line {row['line']}"
-                if row[extra]:
-                    raise InputError(f"{place}: more values than titles")
-                if empty := [t for t, key in zip(wanted, keys, strict=True) if not row[key]]:
-                    raise InputError(f"{place}: the {empty[0]} is missing")
-                if not np.isfinite(number):
-                    raise InputError(f"{place}: the {value} {row[keys[0]]!r:.40} is not a number")
-            _check_plain(sheet.name, table, keys, values)
-            return values, [table[key].to_list() for key in keys[1:]]
-    raise InputError(
-        f"{path}: no row has the titles {', '.join(wanted)}; it has {', '.join(widest):.200}"
-    )
+            self._refuse(missing & (not gaps), f"the {title} is missing")
+            grouped = text.str.contains(r"^[1-9]\d?[.,]\d{3}$").to_numpy()
+            if len(others := values[~grouped & ~missing]) and others.min() >= 100:
+                self._refuse(grouped, "a mark seems to part thousands; save without it")
+        return np.column_stack(columns)
 
 
-def _check_plain(name: str, table: pl.DataFrame, keys: list[str], values: Floats) -> None:
-    """Refuses a row of means, and 1.200 beside 980."""
-    for line, *labels in table.select("line", *keys[1:]).iter_rows():
-        if any(re.match(SUMMARY + "$", label) for label in labels):
-            raise InputError(f"{name}, line {line}: this is a summary of other rows; remove it")
-    grouped = table[keys[0]].str.contains(r"^[1-9]\d?[.,]\d{3}$").to_numpy()
-    if 0 < grouped.sum() < len(values) and values[~grouped].min() >= 100:
-        line = table["line"][int(grouped.argmax())]
-        raise InputError(f"{name}, line {line}: a mark seems to part thousands; save without it")
+def _lacking(name: str, title: str, titles: Sequence[str]) -> str:
+    guess = difflib.get_close_matches(title, titles, n=1, cutoff=0.7)
+    hint = f"is it {guess[0]}?" if guess else f"it has {', '.join(titles):.200}"
+    return f"{name} has no column {title!r}; {hint}"
+
+
+def _of_columns(source: Any) -> tuple[list[str], pl.DataFrame]:
+    titles = list(getattr(source, "columns", source))
+    columns = [["" if v is None else str(v) for v in np.ravel(source[t]).tolist()] for t in titles]
+    if len({len(column) for column in columns}) != 1:
+        raise InputError("the table needs columns of one length")
+    columns.append([""] * len(columns[0]))
+    cells = pl.DataFrame({str(n): pl.Series(own, dtype=pl.String) for n, own in enumerate(columns)})
+    return [str(title) for title in titles], cells.with_row_index("line")
+
+
+def _read(
+    path: Path, sought: Sequence[Sequence[str]]
+) -> tuple[str, list[str], pl.DataFrame, Sequence[str]]:
+    widest = ["no titles"]
+    for sheet in open_sheets(path):
+        for line, delimiter, cells in sheet.rows(lone=any(len(own) == 1 for own in sought)):
+            titles = {cell.lower() for cell in cells}
+            widest = cells if len(cells) > len(widest) else widest
+            for wanted in sought:
+                if {title.strip().lower() for title in wanted} <= titles:
+                    blocks = sheet.cells(line, delimiter, len(cells), set(range(len(cells))))
+                    return sheet.name, cells, pl.concat(block for block, _ in blocks), wanted
+    known = {title.lower() for title in widest}
+    lacking = next(title for title in sought[0] if title.strip().lower() not in known)
+    raise InputError(_lacking(str(path), lacking, widest))

@@ -5,9 +5,20 @@ All arithmetic is on int64, so a C kernel that overflows its 32 bits cannot agre
 
 from cellsonde.reference.diagnosis import diagnose
 from cellsonde.reference.interruption import ici
+from cellsonde.reference.overtones import harmonics, nfr_fit
 from cellsonde.reference.pulses import pulse
-from cellsonde.reference.regression import svr
+from cellsonde.reference.regression import predict, svr
 from cellsonde.reference.statistics import spectrum
 from cellsonde.reference.transforms import transform
 
-__all__ = ["diagnose", "ici", "pulse", "spectrum", "svr", "transform"]
+__all__ = [
+    "diagnose",
+    "harmonics",
+    "ici",
+    "nfr_fit",
+    "predict",
+    "pulse",
+    "spectrum",
+    "svr",
+    "transform",
+]

@@ -1,13 +1,16 @@
 """Twin of firmware/app/diagnosis.c."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cellsonde._errors import KernelError
-from cellsonde._types import Ints, Words
+from cellsonde._types import Ints, Results, Words
 from cellsonde.reference import base
 from cellsonde.reference.interruption import ici
-from cellsonde.reference.real import ABSENT, Real, make, of, rounded
-from cellsonde.reference.regression import svr
+from cellsonde.reference.overtones import harmonics
+from cellsonde.reference.real import ABSENT
+from cellsonde.reference.reports import Measured, differs, report
 from cellsonde.reference.statistics import spectrum
 from cellsonde.tables import ProfileTables
 
@@ -16,95 +19,71 @@ _IDLE_STEPS = 16
 
 def schedule(tables: ProfileTables) -> tuple[Ints, Ints]:
     """Each step's setpoint and hold time."""
-    period = np.concatenate([tables.waveform, -tables.waveform])[: tables.spectrum.transform.period]
     stages = [
         (np.zeros(_IDLE_STEPS, np.int32), tables.sample_us),
-        (np.tile(period, tables.settle_periods + tables.periods), tables.sample_us),
-        (np.full(tables.load_steps, tables.load_setpoint), tables.load_step_us),
-        (np.zeros(tables.rest_steps, np.int32), tables.rest_step_us),
+        (np.tile(tables.multisine, tables.settle_periods + tables.periods), tables.sample_us),
     ]
+    if tables.sweep:
+        holds_us, _, ends = tables.sweep.tones.T[:3].tolist()
+        sines = np.split(np.resize(tables.sweep.waveform, ends[-1]), ends[:-1])
+        stages += zip(sines, holds_us, strict=True)
+    stages.append((np.full(tables.load_steps, tables.load_setpoint), tables.load_step_us))
+    stages.append((np.zeros(tables.rest_steps, np.int32), tables.rest_step_us))
     holds = [np.full(len(setpoints), hold) for setpoints, hold in stages]
     return np.concatenate([setpoints for setpoints, _ in stages]), np.concatenate(holds)
 
 
 def _interruptions(tables: ProfileTables, times_us: Ints, frames: Words) -> list[list[int]]:
     """Of the frames from the load on."""
-    rest = tables.load_steps
+    rest, nothing = tables.load_steps, [*ABSENT * 7, 0, 0, 0, 0, 0]
+    if not tables.ici:
+        return [[*nothing, 0]] * tables.cells
     try:
         found = ici(tables.ici, times_us, frames, {rest: int(times_us[rest - 1])})
     except KernelError as error:
         if error.status != base.NOT_READY:
             raise
-        return [[*ABSENT * 7, 0, 0, 0, 0, 0, base.NO_CURRENT]] * tables.cells
+        return [[*nothing, base.NO_CURRENT]] * tables.cells
     return next(list(cells.tolist()) for cells in found if cells[0, 15] == rest)
 
 
-def _reals(words: list[int]) -> list[Real]:
-    return list(zip(words[::2], words[1::2], strict=False))
-
-
-def _feature(
-    kind: int, levels: list[int], interruption: list[int], line: list[int], own: list[Real]
-) -> Real:
-    r, _, k, *_ = _reals(interruption)
-    *_, z_re, z_im, _ = _reals(line)
-    _, odd, even, *_ = _reals(levels)
-    value, flags = [
-        (r, interruption[-1]),
-        (k, interruption[-1]),
-        (z_re, line[-1]),
-        (z_im, line[-1]),
-        (odd, levels[-1] & ~base.EVEN_BELOW_NOISE),
-        (even, levels[-1] & ~base.ODD_BELOW_NOISE),
-        (own[0], levels[-1] & base.CLIPPED),
-        (own[1], 0),
-    ][kind]
-    return ABSENT if flags & ~base.ONE_PERIOD else value
-
-
-def _differs(interruptions: list[list[int]], cell: int) -> int:
-    own = interruptions[cell]
-    if len(interruptions) < 4 or own[0] == 0:
-        return 0
-    r = []
-    for mantissa, exponent, *_ in interruptions:
-        drop = own[1] + 11 - exponent
-        fixed = rounded(mantissa, min(drop, 32)) if drop > 0 else mantissa
-        r.append(int((2**31 - 1 if drop < 0 and mantissa else fixed) / 4))
-    middle = sorted(r)[len(r) // 2]
-    gaps = [abs(value - middle) for value in r]
-    stands_out = gaps[cell] > int(middle / 10) and gaps[cell] // 8 > sorted(gaps)[len(r) // 2]
-    return base.DIFFERS if stands_out else 0
+def _tones(tables: ProfileTables, frames: Words) -> Words:
+    """Of the frames from the sweep on."""
+    tones = np.zeros((tables.cells, tables.tones, 41), np.int32)
+    if sweep := tables.sweep:
+        for n, (_, measured, end, skew, step) in enumerate(sweep.tones.tolist()):
+            own = replace(sweep.spectrum, skew=skew, skew_step=step)
+            tones[:, n] = harmonics(own, frames[measured:end])
+    return tones
 
 
 def diagnose(
-    tables: ProfileTables, times_us: Ints, frames: Words, temperature_mc: int
-) -> tuple[Words, Words]:
-    period = tables.spectrum.transform.period
-    measured = _IDLE_STEPS + tables.settle_periods * period
-    load = measured + tables.periods * period
-    all_levels, lines = spectrum(tables.spectrum, frames[measured:load])
+    tables: ProfileTables,
+    times_us: Ints,
+    frames: Words,
+    temperature_mc: int,
+    priors: Words | None = None,
+) -> Results:
+    measured = _IDLE_STEPS + tables.settle_periods * len(tables.multisine)
+    sweep = measured + tables.periods * len(tables.multisine)
+    load = sweep + (int(tables.sweep.tones[-1, 2]) if tables.sweep else 0)
+    levels: Words = np.array([[*ABSENT * 6, 0, 0]] * tables.cells, np.int32)
+    lines: Words = np.zeros((tables.cells, 0, 17), np.int32)
+    if tables.spectrum:
+        levels, lines = spectrum(tables.spectrum, frames[measured:sweep])
+    tones = _tones(tables, frames[sweep:])
     interruptions = _interruptions(tables, times_us[load:], frames[load:])
-    reports = []
-    for cell, (levels, interruption) in enumerate(
-        zip(all_levels.tolist(), interruptions, strict=True)
-    ):
-        rest_voltage, soh = make(int(frames[:_IDLE_STEPS, cell + 1].sum()), -4), [*ABSENT, 0]
-        if tables.svr and tables.features is not None:
-            own = [rest_voltage, of(temperature_mc)]
-            features = [
-                _feature(kind, levels, interruption, lines[cell, line].tolist(), own)
-                for kind, line in tables.features.tolist()
-            ]
-            soh = svr(tables.svr, np.array([features]))[0].tolist()
-        reports.append(
-            [
-                *levels,
-                *interruption,
-                *soh,
-                *rest_voltage,
-                temperature_mc,
-                _differs(interruptions, cell),
-            ]
+    cells = (
+        Measured(
+            idle_sum=int(frames[:_IDLE_STEPS, cell + 1].sum()),
+            temperature_mc=temperature_mc,
+            levels=levels[cell].tolist(),
+            lines=lines[cell].tolist(),
+            tones=tones[cell].tolist(),
+            interruption=interruptions[cell],
+            prior=[*ABSENT * 2] if priors is None else priors[cell].tolist(),
+            flags=differs(interruptions, cell),
         )
-    return np.array(reports, np.int32), lines
+        for cell in range(tables.cells)
+    )
+    return Results(np.array([report(tables, own) for own in cells], np.int32), lines, tones)

@@ -112,3 +112,12 @@ def exceeds(a: Real, b: Real) -> bool:
     if a[0] == 0 or b[0] == 0:
         return a[0] != 0 and b[1] != ABSENT[1]
     return abs(a[0]) > abs(b[0]) if a[1] == b[1] else a[1] > b[1]
+
+
+def reals_of(words: list[int]) -> list[Real]:
+    """Of a struct that begins with reals."""
+    return list(zip(words[::2], words[1::2], strict=False))
+
+
+def words_of(*reals: Real) -> list[int]:
+    return [word for real in reals for word in real]

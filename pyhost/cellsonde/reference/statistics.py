@@ -24,6 +24,7 @@ from cellsonde.reference.real import (
     power,
     shift,
     sqrt,
+    words_of,
 )
 from cellsonde.reference.transforms import check_tables, period_lines
 from cellsonde.tables import SpectrumTables
@@ -176,9 +177,7 @@ class _Cell:
         flags |= self._flags(line.powers, kind, base.BELOW_NOISE)
         flags |= base.NEGATIVE if z[0][0] < 0 else 0
         sizes = map(sqrt, (line.powers.voltage, line.powers.voltage_noise, line.powers.current))
-        return [word for real in (*line.voltage, *sizes, *z, sqrt(variance)) for word in real] + [
-            flags
-        ]
+        return [*words_of(*line.voltage, *sizes, *z, sqrt(variance)), flags]
 
     def level_words(self, flags: int) -> list[int]:
         pairs = list(zip(self.lines, self.kinds, strict=True))
@@ -192,7 +191,7 @@ class _Cell:
         reals = [sqrt(div(total.voltage, total.lines)) for total in totals]
         reals.append(sqrt(div(whole.voltage_noise, whole.lines)))
         reals += [decibels(div(excited.voltage, add(odd.voltage, even.voltage))), self.drifts[1]]
-        return [word for real in reals for word in real] + [self.periods, flags]
+        return [*words_of(*reals), self.periods, flags]
 
 
 def spectrum(tables: SpectrumTables, frames: Words) -> tuple[Words, Words]:

@@ -12,7 +12,7 @@ from cellsonde._types import Progress, StrPath, no_progress
 from cellsonde.analysis.demonstration import Demo, run_demo
 from cellsonde.analysis.results import reasons
 from cellsonde.profile import ProfileSource
-from cellsonde.report.plots import demo_figures
+from cellsonde.report.spectra import demo_figures
 from cellsonde.report.summary import demo_rows, demo_verdict
 
 

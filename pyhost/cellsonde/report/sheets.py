@@ -3,11 +3,13 @@
 import csv
 import dataclasses
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, TextIO
 
 import polars as pl
 
+from cellsonde._errors import InputError
 from cellsonde.analysis.results import Spectrum, Uncertainty
 from cellsonde.records import Record, RecordSource, read_record
 
@@ -39,6 +41,24 @@ def to_csv(kind: Any, rows: Iterable[object]) -> str:
             _cell(getattr(value, part, None) if part else value) for value, part in values
         )
     return text.getvalue()
+
+
+def append_rows(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
+    """Makes the file, or adds to one that has these titles. Its further columns stay empty."""
+    text = path.read_text("utf-8-sig", "replace") if path.exists() else ""
+    own = [str(_cell(title)) for title in rows[0]]
+    titles = next(csv.reader(io.StringIO(text)), own)
+    if lacking := [title for title in own if title not in titles]:
+        raise InputError(
+            f"{path} has no column {lacking[0]}, so it was written for another profile or other "
+            "labels; the result is in the history, but not in this table"
+        )
+    with path.open("a", encoding="utf-8", newline="") as file:
+        file.write("\n" if text[-1:] not in "\n" else "")
+        writer = csv.DictWriter(file, titles, lineterminator="\n")
+        if not text:
+            writer.writeheader()
+        writer.writerows(dict(zip(own, map(_cell, row.values()), strict=True)) for row in rows)
 
 
 def impedance_csv(spectrum: Spectrum) -> str:

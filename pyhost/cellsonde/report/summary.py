@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 
 from cellsonde.analysis.demonstration import Demo
+from cellsonde.analysis.diagnosis import Diagnosis
 from cellsonde.analysis.history import Entry
 from cellsonde.analysis.results import Uncertainty
+from cellsonde.analysis.tones import Harmonics, Sweep
 
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M"}
 
@@ -32,7 +34,7 @@ def demo_rows(demo: Demo) -> list[list[str]]:
     for cell in demo.cells:
         measured = [cell.name, plain(cell.soh_percent, "%"), quantity(cell.r_ohm, "Ω")]
         measured += [quantity(cell.k_ohm_per_sqrt_s, "Ω/√s"), quantity(cell.odd_rms_v, "V")]
-        measured += [quantity(cell.even_rms_v, "V"), plain(cell.diagnosis.spectrum.sinad_db, "dB")]
+        measured += [quantity(cell.even_rms_v, "V"), plain(cell.spectrum.sinad_db, "dB")]
         true = ["true", plain(cell.true_soh_percent, "%"), quantity(cell.true_r_ohm, "Ω")]
         columns += [measured, [*true, quantity(cell.true_k_ohm_per_sqrt_s, "Ω/√s"), "", "", ""]]
     return [list(row) for row in zip(*columns, strict=True)]
@@ -50,7 +52,7 @@ def entry_rows(entries: Sequence[Entry]) -> list[list[str]]:
     """The first row has the titles."""
     rows = [["no.", "time (UTC)", "kind", "cell", "SoH", "R", "k", "SINAD", "charge", "T", "notes"]]
     for entry in entries:
-        charge = plain(entry.soc_percent, "%")
+        charge, soh = plain(entry.soc_percent, "%"), plain(entry.soh_percent, "%")
         row = [
             str(entry.number or "-"),
             entry.time[:19].replace("T", " "),
@@ -58,7 +60,7 @@ def entry_rows(entries: Sequence[Entry]) -> list[list[str]]:
             str(entry.cell or "-"),
         ]
         row += [
-            plain(entry.soh_percent, "%"),
+            soh if entry.soh_percent is None or "out_of_domain" not in entry.flags else f"({soh})",
             quantity(entry.r_ohm, "Ω"),
             quantity(entry.k_ohm_per_sqrt_s, "Ω/√s"),
         ]
@@ -108,3 +110,45 @@ def budget_rows(
             ]
         )
     return rows
+
+
+def harmonic_rows(tone: Harmonics) -> list[list[str]]:
+    """The first row has the titles."""
+    levels = zip(tone.harmonics_v, tone.noise_v, strict=True)
+    rows = [(f"Y{n}", value, noise, "V") for n, (value, noise) in enumerate(levels, 1)]
+    rows += [
+        ("NFR", tone.nfr_v, tone.nfr_noise_v, "V"),
+        ("Re Z1", tone.z_re_ohm, tone.z_err_ohm, "Ω"),
+        ("Im Z1", tone.z_im_ohm, tone.z_err_ohm, "Ω"),
+        ("Re Z2", tone.z2_re_ohm_per_a, tone.z2_err_ohm_per_a, "Ω/A"),
+        ("Im Z2", tone.z2_im_ohm_per_a, tone.z2_err_ohm_per_a, "Ω/A"),
+    ]
+    return [["", "value", "noise"]] + [
+        [name, quantity(value, unit), quantity(noise, unit, 2)] for name, value, noise, unit in rows
+    ]
+
+
+def sweep_rows(sweep: Sweep) -> list[list[str]]:
+    """The first row has the titles."""
+    rows = [["frequency", "Re Z1", "Im Z1", "Re Z2", "Im Z2", "NFR", "its noise", "flags"]]
+    for tone in sweep.tones:
+        row = [quantity(tone.frequency_hz, "Hz")]
+        row += [quantity(z, "Ω") for z in (tone.z_re_ohm, tone.z_im_ohm)]
+        row += [quantity(z, "Ω/A") for z in (tone.z2_re_ohm_per_a, tone.z2_im_ohm_per_a)]
+        row += [quantity(tone.nfr_v, "V"), quantity(tone.nfr_noise_v, "V", 2)]
+        rows.append([*row, ",".join(tone.flags)])
+    return rows
+
+
+def diagnosis_notes(cell: int, diagnosis: Diagnosis) -> list[str]:
+    notes, sweep = [], diagnosis.sweep
+    if sweep and sweep.nfr_intercept_v is not None:
+        ratio = f", {sweep.nfr_ratio:.4f} times its value when new" if sweep.nfr_ratio else ""
+        notes.append(
+            f"the NFR is {quantity(sweep.nfr_intercept_v, 'V')} at 1 Hz{ratio}, and changes by "
+            f"{quantity(sweep.nfr_slope_v, 'V')} a decade"
+        )
+    if diagnosis.soh_low_percent is not None:
+        ends = (plain(end, "%") for end in (diagnosis.soh_low_percent, diagnosis.soh_high_percent))
+        notes.append(f"the 90 % interval of SoH is {' to '.join(ends)}")
+    return [f"Cell {cell}: {note}." for note in notes]

@@ -1,29 +1,26 @@
 """Fits each preset's default model to a population of twins. `make models` runs this."""
 
-import json
 import random
-from typing import Any
+from pathlib import Path
 
 import numpy as np
-from sklearn.model_selection import GridSearchCV
-from sklearn.svm import SVR
 
 from cellsonde import kernels
-from cellsonde._abi import fields, to_float
-from cellsonde._types import Floats, Words
-from cellsonde.profile import PRESETS, Feature, Model, conditions_of, load_profile
+from cellsonde._types import Results
+from cellsonde.analysis.ageing_rows import row_of
+from cellsonde.analysis.diagnosis import diagnoses_of
+from cellsonde.profile import load_profile
 from cellsonde.profile.model import DEFAULT_MODELS
+from cellsonde.profile.quantities import title_of
 from cellsonde.profile.schema import Soh
 from cellsonde.reference.diagnosis import schedule
+from cellsonde.soh.training import Training, train
 from cellsonde.tables import Design, design
-from cellsonde.tables.features import feature_unit
 from cellsonde.tables.multisine import excited_bins
 from cellsonde.twin import TwinCell, TwinRig
 
 TRAINING_SEEDS = range(1_000_000, 1_000_500)
-_GRID = {"C": [10, 30, 100], "gamma": [0.01, 0.02, 0.04]}
-_EPSILON = 0.15  # standard deviations of SoH: about the scatter between cells
-_MARGIN = 0.03  # of a feature's range, added to its domain at each end
+_PRESETS = "m50", "solid-state", "tiny"  # pack16 excites as tiny does
 
 
 def population(seeds: range) -> list[TwinCell]:
@@ -37,7 +34,7 @@ def population(seeds: range) -> list[TwinCell]:
     ]
 
 
-def diagnose(made: Design, cell: TwinCell) -> tuple[Words, Words]:
+def diagnose(made: Design, cell: TwinCell) -> Results:
     """Through the sequencer alone: the guard would stop full cells at their voltage limit."""
     rig, (setpoints, holds_us) = (
         TwinRig(made.profile, [cell] * made.tables.cells),
@@ -48,77 +45,28 @@ def diagnose(made: Design, cell: TwinCell) -> tuple[Words, Words]:
     return kernels.diagnose(made.tables, holds_us.cumsum() % 2**32, frames, rig.temperature_mc)
 
 
-def _measure(made: Design, cells: list[TwinCell], inputs: list[tuple[str, int]]) -> Floats:
-    """Each cell's features as the firmware gives them, in SI units."""
-    rows = []
-    for cell in cells:
-        reports, own = diagnose(made, cell)
-        report, lines = fields(reports, "sonde_report")[0], fields(own, "sonde_line")[0]
-        reals = {
-            "r_ohm": report["interruption"]["r"],
-            "k_ohm_per_sqrt_s": report["interruption"]["k"],
-            "rest_voltage_v": report["rest_voltage"],
-            "temperature_c": (report["temperature_mc"], 0),
-        }
-        rows.append([to_float(lines[k - 1][name[:4]] if k else reals[name]) for name, k in inputs])
-    sizes, zeros = np.array([feature_unit(name, made.profile.front_end) for name, _ in inputs]).T
-    return np.asarray(np.array(rows, float) * sizes + zeros)
-
-
-def _short(values: Any) -> Any:
-    return np.vectorize(lambda value: float(f"{value:.6g}"))(values).tolist()
-
-
-def fit(preset: str, seeds: range = TRAINING_SEEDS) -> Model:
+def fit(preset: str, output: Path) -> Training:
     profile = load_profile(preset)
-    one_cell = profile.cell.model_copy(update={"count": 1})
-    made = design(profile.model_copy(update={"soh": Soh(), "cell": one_cell}))
+    assert profile.multisine
+    made = design(profile.model_copy(update={"soh": Soh()}))
     excited = excited_bins(profile.multisine)
     middle = excited[np.abs(excited - np.sqrt(excited[-1])).argmin()]
-    inputs = [
-        (name, 0) for name in ("r_ohm", "k_ohm_per_sqrt_s", "rest_voltage_v", "temperature_c")
-    ]
-    inputs += [(name, int(k)) for k in (middle, excited[-1]) for name in ("z_re_ohm", "z_im_ohm")]
-
-    cells = population(seeds)
-    x, y = _measure(made, cells, inputs), np.array([cell.soh_percent for cell in cells])
-    means, scales = _short(x.mean(axis=0)), _short(x.std(axis=0))
-    search = GridSearchCV(SVR(epsilon=_EPSILON), _GRID, scoring="neg_mean_absolute_error")
-    svr = search.fit((x - means) / scales, (y - y.mean()) / y.std()).best_estimator_
-    margins = _MARGIN * np.ptp(x, axis=0)
-    lows, highs = _short(x.min(axis=0) - margins), _short(x.max(axis=0) + margins)
-    resolution_hz = profile.multisine.resolution_hz
-    return Model(
-        version=1,
-        trained_on="simulation",
-        description=f"{len(cells)} simulated cells under the preset {preset}; not for real cells",
-        scores={"cross_validated_mae": round(-search.best_score_ * float(y.std()), 2)},
-        conditions=conditions_of(profile),
-        kernel="rbf",
-        gamma=svr.gamma,
-        bias=_short(svr.intercept_[0] * y.std() + y.mean()),
-        features=[
-            Feature(
-                name=name,
-                frequency_hz=_short(k * resolution_hz) if k else None,
-                mean=means[i],
-                scale=scales[i],
-                low=lows[i],
-                high=highs[i],
-            )
-            for i, (name, k) in enumerate(inputs)
-        ],
-        weights=_short(svr.dual_coef_[0] * y.std()),
-        vectors=_short(svr.support_vectors_),
-    )
+    names = ["r_ohm", "k_ohm_per_sqrt_s", "rest_voltage_v", "temperature_c"]
+    for k in (middle, excited[-1]):
+        names += [
+            title_of(z, k * profile.multisine.resolution_hz) for z in ("z_re_ohm", "z_im_ohm")
+        ]
+    cells = population(TRAINING_SEEDS)
+    rows = [row_of(diagnoses_of(made, diagnose(made, cell))[0], profile) for cell in cells]
+    table = {name: [row[name] for row in rows] for name in names}
+    table |= {key: [getattr(cell, key) for cell in cells] for key in ("soh_percent", "seed")}
+    return train(table, "soh_percent", "seed", output=output, profile=profile, simulated=True)
 
 
 def main() -> None:
-    for preset in PRESETS:
-        model = fit(preset)
-        entries = (f'"{key}": {json.dumps(value)}' for key, value in model.model_dump().items())
-        (DEFAULT_MODELS / f"{preset}.json").write_text("{\n" + ",\n".join(entries) + "\n}\n")
-        print(f"{preset}: {len(model.weights)} vectors, {model.scores} (simulated cells)")
+    for preset in _PRESETS:
+        result = fit(preset, DEFAULT_MODELS / f"{preset}.json")
+        print(f"{preset}: MAE {result.mae:.2f}, coverage {result.coverage:.0%} (simulated cells)")
 
 
 if __name__ == "__main__":

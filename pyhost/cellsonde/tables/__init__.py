@@ -4,6 +4,7 @@ from cellsonde.tables.generate import Design, Needs, design
 from cellsonde.tables.output import write_tables
 from cellsonde.tables.structs import (
     IciTables,
+    ModelTables,
     ProfileTables,
     SpectrumTables,
     SvrTables,
@@ -13,6 +14,7 @@ from cellsonde.tables.structs import (
 __all__ = [
     "Design",
     "IciTables",
+    "ModelTables",
     "Needs",
     "ProfileTables",
     "SpectrumTables",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cellsonde._abi import lib
 from cellsonde.tables.spectral import radices_of
-from cellsonde.tables.structs import Engine, ProfileTables
+from cellsonde.tables.structs import Engine, ProfileTables, TransformTables
 
 
 class _Costs(NamedTuple):
@@ -73,10 +73,15 @@ def engines_for(period: int, lines: int, channels: int) -> list[Engine]:
 
 
 def instructions_per_s(core: str, tables: ProfileTables) -> int:
-    """The mean while a diagnosis measures its multisine, to two digits."""
-    costs, transform, channels = _COSTS[core], tables.spectrum.transform, tables.cells + 1
-    engine, period, lines = transform.engine, transform.period, transform.lines
+    """The mean during the multisine or the highest tone, whichever is more, to two digits."""
+    stages = [(tables.spectrum, tables.sample_us)] if tables.spectrum else []
+    stages += [(tables.sweep.spectrum, int(tables.sweep.tones[0, 0]))] if tables.sweep else []
+    rates = [_each_frame(core, own.transform, tables.cells + 1) * 1e6 / us for own, us in stages]
+    return int(float(f"{max(rates, default=0):.2g}"))
+
+
+def _each_frame(core: str, transform: TransformTables, channels: int) -> float:
+    costs, engine, period, lines = _COSTS[core], transform.engine, transform.period, transform.lines
     each_period = transform_instructions(core, engine, period, lines, channels)
     each_period += channels * lines * costs.statistics_line
-    each_frame = each_period / period + costs.frame[engine] + channels * costs.frame_channel[engine]
-    return int(float(f"{each_frame * 1e6 / tables.sample_us:.2g}"))
+    return each_period / period + costs.frame[engine] + channels * costs.frame_channel[engine]

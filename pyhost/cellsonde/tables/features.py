@@ -1,50 +1,86 @@
-"""The quantities that a device can give to a model, by the names that model files use."""
-
-from collections.abc import Sequence
+"""Tells a device which of its results a model takes, and in which units."""
 
 import numpy as np
 
-from cellsonde._abi import lib
+from cellsonde._abi import lib, to_real
 from cellsonde._errors import InputError
-from cellsonde._types import Ints, Words
-from cellsonde.profile import Feature, FrontEnd, Profile
+from cellsonde._types import Words
+from cellsonde.profile import Feature, FrontEnd, Model, Profile
+from cellsonde.profile.model import on_multisine, stages_of
+from cellsonde.profile.quantities import OF_THE_BAND, QUANTITIES
+from cellsonde.tables.multisine import excited_bins
 
 _KINDS = {
-    "r_ohm": lib.SONDE_FEATURE_R,
-    "k_ohm_per_sqrt_s": lib.SONDE_FEATURE_K,
-    "z_re_ohm": lib.SONDE_FEATURE_Z_RE,
-    "z_im_ohm": lib.SONDE_FEATURE_Z_IM,
-    "odd_rms_v": lib.SONDE_FEATURE_ODD_RMS,
-    "even_rms_v": lib.SONDE_FEATURE_EVEN_RMS,
-    "rest_voltage_v": lib.SONDE_FEATURE_REST_VOLTAGE,
-    "temperature_c": lib.SONDE_FEATURE_TEMPERATURE,
+    "r_ohm": "R",
+    "k_ohm_per_sqrt_s": "K",
+    "odd_rms_v": "ODD_RMS",
+    "even_rms_v": "EVEN_RMS",
+    "sinad_db": "SINAD",
+    "z_re_ohm": "TONE_Z_RE",
+    "z_im_ohm": "TONE_Z_IM",
+    "z2_re_ohm_per_a": "Z2_RE",
+    "z2_im_ohm_per_a": "Z2_IM",
+    "y2_v": "Y2",
+    "y3_v": "Y3",
+    "nfr_v": "NFR",
+    "nfr_intercept_v": "NFR_INTERCEPT",
+    "nfr_slope_v": "NFR_SLOPE",
+    "nfr_ratio": "NFR_RATIO",
+    "rest_voltage_v": "REST_VOLTAGE",
+    "temperature_c": "TEMPERATURE",
+    "soc_percent": "SOC",
 }
+_FREQUENCY_TOLERANCE = 0.01
 
 
-def feature_unit(name: str, front_end: FrontEnd) -> tuple[float, float]:
-    """(size, zero): the feature in SI units is the device's number * size + zero."""
-    if name == "temperature_c":
-        return 1e-3, 0.0
-    if "_ohm" in name:
-        return front_end.volt_per_count / front_end.ampere_per_count, 0.0
-    return front_end.volt_per_count, front_end.voltage_offset_v if name == "rest_voltage_v" else 0.0
-
-
-def feature_table(features: Sequence[Feature], profile: Profile, excited: Ints) -> Words:
+def feature_table(model: Model, profile: Profile) -> Words:
     """The sonde_feature of each. Refuses one that the profile does not measure."""
-    rows = []
-    for feature in features:
-        if feature.name not in _KINDS:
-            raise InputError(f"soh.model needs {feature.name}; a device gives {', '.join(_KINDS)}")
-        line = 0
-        if feature.name.startswith("z_"):
-            wanted = (feature.frequency_hz or 0) / profile.multisine.resolution_hz
-            nearest = int(excited[np.abs(excited - wanted).argmin()])
-            if abs(nearest - wanted) > 0.005 * wanted:
-                raise InputError(
-                    f"soh.model needs {feature.name} at {feature.frequency_hz} Hz, "
-                    "where the multisine has no excited line"
-                )
-            line = nearest - 1
-        rows.append((_KINDS[feature.name], line))
-    return np.array(rows, np.int32)
+    stages_of(model)
+    low, high = model.target_range
+    if not 20 <= high <= 130:
+        raise InputError(
+            f"soh.model predicts {model.target} from {low:g} to {high:g}, and a device reports "
+            "SoH in percent; train it on a column in percent"
+        )
+    return np.array([_row(feature, model, profile) for feature in model.features], np.int32)
+
+
+def _unit(quantity: str, adc: FrontEnd) -> float:
+    """What the device's number is worth."""
+    unit, ohm = QUANTITIES[quantity].unit, adc.volt_per_count / adc.ampere_per_count
+    sizes = {"v": adc.volt_per_count, "c": 1e-3, "percent": 1e-4, "ohm": ohm}
+    sizes |= {"ohm_per_sqrt_s": ohm, "ohm_per_a": ohm / adc.ampere_per_count}
+    return 1.0 if quantity in OF_THE_BAND else sizes.get(unit, 1.0)
+
+
+def _row(feature: Feature, model: Model, profile: Profile) -> list[int]:
+    quantity, wanted_hz = feature.quantity or "", feature.frequency_hz
+    kind, stage, index = _KINDS[quantity], QUANTITIES[quantity].stage, 0
+
+    def require(measured: object, lack: str) -> None:
+        if not measured:
+            raise InputError(
+                f"soh.model needs {feature.name}, and the profile has no {lack}; "
+                "`cellsonde init --model` writes one that measures what it needs"
+            )
+
+    if wanted_hz:
+        sweep, multisine = profile.sweep, profile.multisine
+        offered = []
+        if sweep and not on_multisine(model, feature):
+            offered += [(sweep.realised_hz(f), kind, n) for n, f in enumerate(sweep.tones_hz)]
+        if multisine and kind.startswith("TONE_"):
+            bins = excited_bins(multisine).tolist()
+            offered += [(k * multisine.resolution_hz, kind[5:], k - 1) for k in bins]
+        near = [own for own in offered if abs(own[0] / wanted_hz - 1) <= _FREQUENCY_TOLERANCE]
+        lines = " and no excited line" * kind.startswith("TONE_")
+        require(near, f"tone{lines} at {wanted_hz:g} Hz")
+        _, kind, index = min(near, key=lambda own: abs(own[0] - wanted_hz))
+    elif quantity in OF_THE_BAND:
+        require(profile.sweep and profile.sweep.band_hz, "sweep.band_hz")
+    elif quantity == "soc_percent":
+        require(profile.cell.ocv_v, "cell.ocv_v")
+    elif stage:
+        require(getattr(profile, stage), f"[{stage}]")
+    unit = _unit(quantity, profile.front_end) / feature.si_per_unit
+    return [getattr(lib, f"SONDE_FEATURE_{kind}"), index, *to_real(unit)]

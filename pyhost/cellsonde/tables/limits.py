@@ -24,7 +24,7 @@ def limit_tables(profile: Profile) -> LimitTables:
         voltage_max=min(adc.voltage_counts(limits.voltage_max_v), reach),
         current_max=adc.current_counts(limits.current_a),
         following=adc.current_counts(limits.following_a),
-        stuck_current=adc.current_counts(profile.multisine.rms_a / 2),
+        stuck_current=adc.current_counts(next(iter(profile.currents_a.values())) / 2),
         clip=adc.full_scale - 1,
         temperature_min_mc=round(1000 * limits.temperature_min_c),
         temperature_max_mc=round(1000 * limits.temperature_max_c),

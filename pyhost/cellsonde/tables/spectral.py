@@ -8,9 +8,17 @@ from numpy.typing import ArrayLike
 
 from cellsonde._abi import lib
 from cellsonde._types import Ints
+from cellsonde.profile import FrontEnd
 from cellsonde.tables.circle import circle
 from cellsonde.tables.layout import Bound
-from cellsonde.tables.structs import BankTables, DftTables, Engine, SpectrumTables, TransformTables
+from cellsonde.tables.structs import (
+    BankTables,
+    DftTables,
+    Engine,
+    ProfileTables,
+    SpectrumTables,
+    TransformTables,
+)
 
 _MAX_GAIN = 180
 _PASS_GAIN = {2: Fraction(2), 3: Fraction(3, 2), 4: Fraction(1), 5: Fraction(5, 4)}
@@ -96,3 +104,14 @@ def work_bytes(tables: SpectrumTables, cells: int) -> int:
     """The spectrum's work memory, which has the same size on every core."""
     bound = Bound(tables)
     return int(lib.sonde_spectrum_bytes(bound.pointer, cells))
+
+
+def diagnosis_bytes(tables: ProfileTables) -> int:
+    """Likewise for a whole diagnosis, in whole 8 bytes."""
+    bound = Bound(tables)
+    return math.ceil(int(lib.sonde_diagnosis_bytes(bound.pointer)) / 8) * 8
+
+
+def skews(front_end: FrontEnd, hold_us: int) -> tuple[int, int]:
+    per_s = lib.SONDE_SKEW_ONE * 1e6 / hold_us
+    return round(front_end.skew_s * per_s), round(front_end.skew_step_s * per_s)

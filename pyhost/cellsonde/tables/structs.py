@@ -6,6 +6,8 @@ An array of structs is a 2-D int32 array with one struct to a row.
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias
 
+import numpy as np
+
 from cellsonde._types import Ints, Words
 
 Engine: TypeAlias = Literal["bank", "dft"]
@@ -95,6 +97,26 @@ class SvrTables(Struct):
 
 
 @dataclass(frozen=True, eq=False)
+class ModelTables(Struct):
+    c_type = "sonde_model_tables"
+    axes: int
+    exponent: int
+    half_width: tuple[int, int]
+    svr: SvrTables
+    directions: Words | None
+
+
+@dataclass(frozen=True, eq=False)
+class SweepTables(Struct):
+    c_type = "sonde_sweep_tables"
+    count: int
+    waveform: Words
+    tones: Words
+    weights: Words | None
+    spectrum: SpectrumTables
+
+
+@dataclass(frozen=True, eq=False)
 class LimitTables(Struct):
     c_type = "sonde_limits"
     charge_swing: int
@@ -124,26 +146,44 @@ class ChargeTables(Struct):
 @dataclass(frozen=True, eq=False)
 class ProfileTables(Struct):
     c_type = "sonde_profile"
-    hash: int
     cells: int
     volt: tuple[int, int]
     ampere: tuple[int, int]
     ohm: tuple[int, int]
     zero_volts: int
-    trained_on: int
     sample_us: int
-    settle_periods: int
-    periods: int
-    waveform_length: int
-    load_setpoint: int
-    load_steps: int
-    load_step_us: int
-    rest_steps: int
-    rest_step_us: int
-    waveform: Words
     limits: LimitTables
     charge: ChargeTables
-    spectrum: SpectrumTables
-    ici: IciTables
-    svr: SvrTables | None
-    features: Words | None
+    hash: int = 0
+    multisine_hash: int = 0
+    sweep_hash: int = 0
+    trained_on: int = 0
+    settle_periods: int = 0
+    periods: int = 0
+    waveform_length: int = 0
+    load_setpoint: int = 0
+    load_steps: int = 0
+    load_step_us: int = 0
+    rest_steps: int = 0
+    rest_step_us: int = 0
+    waveform: Words | None = None
+    spectrum: SpectrumTables | None = None
+    sweep: SweepTables | None = None
+    ici: IciTables | None = None
+    model: ModelTables | None = None
+    features: Words | None = None
+
+    @property
+    def lines(self) -> int:
+        return self.spectrum.transform.lines if self.spectrum else 0
+
+    @property
+    def tones(self) -> int:
+        return self.sweep.count if self.sweep else 0
+
+    @property
+    def multisine(self) -> Words:
+        """One whole period of setpoints."""
+        if self.waveform is None or not self.spectrum:
+            return np.zeros(0, np.int32)
+        return np.concatenate([self.waveform, -self.waveform])[: self.spectrum.transform.period]

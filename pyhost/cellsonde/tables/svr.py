@@ -1,10 +1,9 @@
-"""Quantises an SoH model into the tables of the SVR kernel.
+"""Quantises a model into the tables of its SVR and its domain.
 
 Only exactly rounded operations are used (+, *, /, sqrt, fsum), so every platform agrees.
 """
 
 import math
-from collections.abc import Sequence
 from decimal import Context, Decimal
 
 import numpy as np
@@ -13,28 +12,22 @@ from cellsonde._abi import lib, to_real
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Ints, Words
 from cellsonde.profile import Feature, Model
-from cellsonde.tables.structs import SvrTables
+from cellsonde.tables.structs import ModelTables, SvrTables
 
 _LOG2_E = 1.4426950408889634
 _RADIUS = 32700  # of the ball of coordinates, with room for rounding
 
 
-def svr_tables(model: Model, units: Sequence[tuple[float, float]] | None = None) -> SvrTables:
-    """`units` has (size, zero) for each feature: the kernel takes (SI value - zero) / size."""
+def model_tables(model: Model) -> ModelTables:
+    """They take each feature in the unit of its column."""
     vectors = np.array(model.vectors)
     # The ball must hold the whole training range, and for an RBF each vector too.
     corner = [max(f.high - f.mean, f.mean - f.low, f.scale) / f.scale for f in model.features]
     reach = max(map(_length, [np.array(corner), *(vectors if model.kernel == "rbf" else [])]))
     build = _rbf if model.kernel == "rbf" else _linear
     per_sigma, points, weights, distance_bits, exponent = build(model, vectors, 1.25 * reach)
-    padded = np.pad(points, ((0, 0), (0, -points.shape[1] % lib.SONDE_SVR_GROUP)))
-    heads = np.column_stack([-(points**2).sum(axis=1) // 2, [0] if weights is None else weights])
-    terms = np.hstack([heads, np.ascontiguousarray(padded, "<i2").view("<i4")]).astype(np.int32)
-    inputs = [
-        _input(feature, unit, per_sigma)
-        for feature, unit in zip(model.features, units or [(1.0, 0.0)] * len(corner), strict=True)
-    ]
-    return SvrTables(
+    inputs = [_input(feature, per_sigma) for feature in model.features]
+    svr = SvrTables(
         kernel=lib.SONDE_SVR_LINEAR if weights is None else lib.SONDE_SVR_RBF,
         features=len(inputs),
         vectors=len(points),
@@ -42,9 +35,20 @@ def svr_tables(model: Model, units: Sequence[tuple[float, float]] | None = None)
         bias=to_real(model.bias),
         exponent=exponent,
         inputs=np.array(inputs, np.int32),
-        terms=terms,
+        terms=_terms(points, weights),
         powers=None if weights is None else _powers(),
     )
+    if not model.axes:
+        return ModelTables(0, 0, to_real(model.half_width), svr, None)
+    axes, exponent = _slopes(np.array(model.axes), per_sigma)
+    return ModelTables(len(axes), exponent, to_real(model.half_width), svr, _terms(axes, None))
+
+
+def _terms(points: Ints, weights: Ints | None) -> Words:
+    padded = np.pad(points, ((0, 0), (0, -points.shape[1] % lib.SONDE_SVR_GROUP)))
+    norms = -(points**2).sum(axis=1) // 2
+    heads = np.column_stack([norms, 0 * norms if weights is None else weights])
+    return np.hstack([heads, np.ascontiguousarray(padded, "<i2").view("<i4")]).astype(np.int32)
 
 
 _Quantised = tuple[float, Ints, Ints | None, int, int]
@@ -76,15 +80,18 @@ def _rbf(model: Model, vectors: Floats, reach: float) -> _Quantised:
 def _linear(model: Model, vectors: Floats, reach: float) -> _Quantised:
     slope = np.array([math.fsum(column * model.weights) for column in vectors.T])
     per_sigma = _RADIUS / reach
-    exponent = _exponent_above(_length(slope) / (per_sigma * _RADIUS))
-    points = np.rint(np.ldexp(slope / per_sigma, -exponent)).astype(np.int64)
-    return per_sigma, points[None], None, 0, exponent
+    points, exponent = _slopes(slope[None], per_sigma)
+    return per_sigma, points, None, 0, exponent
 
 
-def _input(feature: Feature, unit: tuple[float, float], per_sigma: float) -> list[int]:
-    size, zero = unit
-    centre, low, high = ((x - zero) / size for x in (feature.mean, feature.low, feature.high))
-    step = feature.scale / (size * per_sigma)
+def _slopes(slopes: Floats, per_sigma: float) -> tuple[Ints, int]:
+    exponent = _exponent_above(max(map(_length, slopes)) / (per_sigma * _RADIUS))
+    return np.rint(np.ldexp(slopes / per_sigma, -exponent)).astype(np.int64), exponent
+
+
+def _input(feature: Feature, per_sigma: float) -> list[int]:
+    centre, low, high = feature.mean, feature.low, feature.high
+    step = feature.scale / per_sigma
     bits = 30 - _exponent_above(abs(centre) + step * 2**15)
     gain = round(math.ldexp(1 / step, 32 - bits))
     if gain >= 2**31 - 2**17:

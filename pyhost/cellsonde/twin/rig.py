@@ -45,6 +45,7 @@ class PausingCharger(TwinRig):
 
     def __init__(self, profile: Profile, cells: Sequence[TwinCell]) -> None:
         super().__init__(profile, cells)
+        assert profile.ici
         self._setpoint = round(abs(profile.ici.current_a) / profile.front_end.ampere_per_setpoint)
         self._pause_us = round(max(5, 1.5 * profile.ici.window_s[1]) * 1e6)
         self._time_us = 0

@@ -1,0 +1,56 @@
+"""A model of real cells, from its table to both cores."""
+
+import json
+
+import polars as pl
+import pytest
+
+import cellsonde
+from cellsonde._abi import lib
+from cellsonde.analysis.diagnosis import diagnoses_of
+from cellsonde.analysis.proof import run_mismatch
+from cellsonde.device import open_device
+from cellsonde.twin import TwinCell, TwinRig
+from tests.profiles import edited
+
+pytestmark = pytest.mark.usefixtures("cross_tools")
+HERTZ = 0.1, 0.3162, 1, 3.162, 10, 31.62, 100
+FEATURES = [f"{part}_{f}" for part in ("re", "im") for f in HERTZ] + ["temp_C", "soc_pct"]
+
+
+def test_real_cells_train_a_model_that_gives_the_same_bits_in_an_image(cli, data, tmp_path):
+    table, model, profile = data / "soh/wmg_dib_eis.csv", tmp_path / "m.json", tmp_path / "p.toml"
+    columns = "--target", "soh", "--group", "cell", "--features", ",".join(FEATURES)
+    result = json.loads(
+        cli("train", table, *columns, "--max-vectors", 64, "-o", model, "--json")[1]
+    )
+    assert result["folds"] == 24
+    assert result["mae"] <= 1.5
+    assert result["coverage"] >= 0.85
+    assert result["vectors"] <= 64
+    assert result["table_bytes"] <= 4096
+    assert result["parity_max"] <= 0.05
+
+    cellsonde.init("m50", profile, model=model)
+    rows = pl.read_csv(table, infer_schema_length=None)[::4]
+    rows = pl.concat([rows, rows[:9].with_columns(pl.col("re_10") * 1.1)])
+    expected = cellsonde.predict(model, rows)
+    assert [own.in_domain for own in expected.predictions[-10:]] == [True] + [False] * 9
+    for device in ("qemu:nucleo-f446re", "qemu:microbit"):
+        assert cellsonde.predict(model, rows, device=device, profile=profile) == expected
+    with pytest.raises(cellsonde.InputError, match="not this model"):
+        cellsonde.predict(model, rows, profile="tiny")
+
+    (own,) = cellsonde.measure("qemu:nucleo-f446re", profile=profile).diagnoses
+    assert (own.soh_flags, own.soh_low_percent) == (("out_of_domain",), None)  # a twin is no M50
+    assert cellsonde.predict(model, own.model_features).predictions[0].value == own.soh_percent
+
+
+def test_a_sweep_and_its_ratio_are_bit_exact_on_the_cortex_m0():
+    profile = edited("nfr", sweep={"frequencies_hz": [1, 3, 10, 30]})
+    with open_device("qemu:microbit", profile) as (device, made):
+        for soh, mode in ((100, lib.SONDE_RUN_BASELINE), (80, 0)):
+            rig = TwinRig(profile, [TwinCell(soh)])
+            run = device.diagnose(made.tables, rig, mode=lib.SONDE_RUN_STORE | mode)
+            assert run_mismatch(made.tables, run) is None
+    assert diagnoses_of(made, run.results)[0].sweep.nfr_ratio > 1.1

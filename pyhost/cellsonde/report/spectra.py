@@ -1,0 +1,122 @@
+"""Figures of spectra and sweeps."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from cellsonde.analysis.demonstration import Demo, DemoCell
+from cellsonde.analysis.results import Spectrum
+from cellsonde.analysis.tones import Harmonics, Sweep
+from cellsonde.report.canvas import BLUE, GREEN, GREY, ORANGE, column, decibels, panels_of
+
+_KIND_COLOURS = {"excited": BLUE, "odd": ORANGE, "even": GREEN}
+_CELL_COLOURS = BLUE, ORANGE
+
+
+def _draw_lines(axes: Axes, spectrum: Spectrum) -> None:
+    size = 3 if len(spectrum.lines) > 200 else 6
+    series = [("noise", GREY, spectrum.lines, "noise_v")]
+    for kind, colour in _KIND_COLOURS.items():
+        lines = tuple(line for line in spectrum.lines if line.kind == kind)
+        series.append((kind, colour, lines, "voltage_v"))
+    for label, colour, lines, field in series:
+        levels = decibels(column(lines, field))
+        if np.isfinite(levels).any():
+            axes.plot(
+                column(lines, "frequency_hz"), levels, ".", color=colour, ms=size, label=label
+            )
+    axes.set(xscale="log", xlabel="Frequency / Hz", ylabel="Voltage / dB re 1 V peak")
+    if axes.lines:
+        axes.legend(
+            loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False, markerscale=2
+        )
+
+
+def _draw_nyquist(axes: Axes, spectrum: Spectrum, colour: str, label: str | None = None) -> None:
+    lines = [line for line in spectrum.lines if line.z_re_ohm is not None]
+    re, im = column(lines, "z_re_ohm"), -column(lines, "z_im_ohm")
+    # A line with less current scatters more, so it is drawn fainter.
+    currents = column(lines, "current_a")
+    strength = np.sqrt(currents / currents.max()).clip(0.1, 1) if lines else None
+    axes.scatter(re, im, 6, colour, alpha=strength, label=label)
+    for end in {0, len(lines) - 1} if lines else ():
+        text = f"{lines[end].frequency_hz:.3g} Hz"
+        axes.annotate(
+            text, (re[end], im[end]), (0, 6), textcoords="offset points", ha="center", size=8
+        )
+    axes.set(xlabel="Re Z / Ω", ylabel="-Im Z / Ω")
+    axes.set_aspect("equal", "datalim")
+    axes.margins(0.1)
+    axes.xaxis.set_major_formatter(EngFormatter())
+    axes.yaxis.set_major_formatter(EngFormatter())
+
+
+def _draw_fit(axes: Axes, cell: DemoCell, window_s: tuple[float, ...], colour: str) -> None:
+    fit = cell.interruption
+    if fit.current_a is None or fit.r_ohm is None or fit.k_ohm_per_sqrt_s is None:
+        return
+    times, changes = np.array(cell.rest).T
+    roots, resistance = np.sqrt(times), changes / -fit.current_a
+    inside = times >= window_s[0] - 1e-9
+    axes.plot(roots[inside], resistance[inside], ".", color=colour, label=cell.name)
+    axes.plot(roots[~inside], resistance[~inside], ".", color=colour, fillstyle="none")
+    ends = np.array([0, roots[-1]])
+    axes.plot(ends, fit.r_ohm + fit.k_ohm_per_sqrt_s * ends, color=colour, lw=1)
+
+
+def demo_figures(demo: Demo) -> tuple[Figure, Figure]:
+    """The two distortion spectra; and the Nyquist plot beside the ICI fit."""
+    spectra, panels = panels_of(1, len(demo.cells), share=True)
+    fits, (nyquist, rest) = panels_of(1, 2)
+    for cell, panel, colour in zip(demo.cells, panels, _CELL_COLOURS, strict=True):
+        _draw_lines(panel, cell.spectrum)
+        panel.set_title(f"Distortion spectrum, {cell.name} cell (simulated)")
+        _draw_nyquist(nyquist, cell.spectrum, colour, cell.name)
+        _draw_fit(rest, cell, demo.window_s, colour)
+    nyquist.set_title("Nyquist plot (simulated)")
+    nyquist.legend(frameon=False)
+    rest.set(title="ICI fit (simulated)", xlabel="√t / √s", ylabel="-ΔE / I, in Ω")
+    rest.yaxis.set_major_formatter(EngFormatter())
+    return spectra, fits
+
+
+def spectrum_figure(spectrum: Spectrum) -> Figure:
+    figure, (lines, nyquist) = panels_of(1, 2)
+    _draw_lines(lines, spectrum)
+    _draw_nyquist(nyquist, spectrum, BLUE)
+    lines.set_title(f"Flagged: {', '.join(spectrum.flags)}" if spectrum.flags else "", size=10)
+    return figure
+
+
+def harmonics_figure(tone: Harmonics) -> Figure:
+    figure, (panel,) = panels_of(1, 1)
+    names = [f"Y{n}" for n in range(1, len(tone.harmonics_v) + 1)]
+    panel.bar(names, np.array(tone.harmonics_v, float), 0.5, color=BLUE, label="amplitude")
+    panel.plot(names, np.array(tone.noise_v, float), "_", color=ORANGE, ms=70, mew=2, label="noise")
+    flags = f"; flagged: {', '.join(tone.flags)}" if tone.flags else ""
+    panel.set(ylabel="Peak voltage / V", title=f"Harmonics of {tone.frequency_hz:.4g} Hz{flags}")
+    panel.set_yscale("log" if any(tone.harmonics_v) else "linear")
+    panel.legend(frameon=False, markerscale=0.3)
+    return figure
+
+
+def sweep_figure(sweep: Sweep) -> Figure:
+    figure, (levels, first, second) = panels_of(1, 3)
+    tones, hertz = sweep.tones, column(sweep.tones, "frequency_hz")
+    harmonics = np.array([tone.harmonics_v for tone in tones], float)
+    levels.plot(hertz, column(tones, "nfr_v"), "o-", color=BLUE, ms=4, label="NFR")
+    levels.plot(hertz, harmonics[:, 1], ".", color=GREEN, label="Y2")
+    levels.plot(hertz, harmonics[:, 2], ".", color=ORANGE, label="Y3")
+    levels.plot(hertz, column(tones, "nfr_noise_v"), color=GREY, label="noise")
+    levels.set(xscale="log", yscale="log", xlabel="Frequency / Hz", ylabel="Peak voltage / V")
+    levels.legend(frameon=False)
+    for panel, z, name, unit in ((first, "z", "Z1", "ohm"), (second, "z2", "Z2", "ohm_per_a")):
+        panel.plot(column(tones, f"{z}_re_{unit}"), -column(tones, f"{z}_im_{unit}"), "o-", ms=4)
+        symbol = "Ω" if unit == "ohm" else "(Ω/A)"
+        panel.set(xlabel=f"Re {name} / {symbol}", ylabel=f"-Im {name} / {symbol}")
+        panel.set_aspect("equal", "datalim")
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_formatter(EngFormatter())
+            axis.set_major_locator(MaxNLocator(4))
+    return figure

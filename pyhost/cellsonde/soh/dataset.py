@@ -1,0 +1,139 @@
+"""An ageing table as arrays, checked."""
+
+import fnmatch
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cellsonde._errors import InputError
+from cellsonde._types import Floats, Ints
+from cellsonde.profile.quantities import QUANTITIES, Meaning, meaning_of
+from cellsonde.records.table import Table, TableSource
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """`cells` indexes `labels`. `x_new` has, for each row, its cell's features when new."""
+
+    names: list[str]
+    meanings: list[Meaning | None]
+    x: Floats
+    x_new: Floats
+    y: Floats
+    ages: Floats
+    cells: Ints
+    labels: list[str]
+    simulated: bool = False
+
+    def rows(self, kept: Any) -> "Dataset":
+        parts = {name: getattr(self, name)[kept] for name in ("x", "x_new", "y", "ages", "cells")}
+        return replace(self, **parts)
+
+    def columns(self, kept: Sequence[int]) -> "Dataset":
+        names, meanings = [self.names[n] for n in kept], [self.meanings[n] for n in kept]
+        return replace(
+            self, names=names, meanings=meanings, x=self.x[:, kept], x_new=self.x_new[:, kept]
+        )
+
+    def folds(self, most: int) -> list[Any]:
+        """Masks of rows that keep each cell whole, and spread over the target's range."""
+        cells, own = np.unique(self.cells, return_inverse=True)
+        ranks = np.argsort(np.argsort(np.bincount(own, self.y) / np.bincount(own), kind="stable"))
+        return [ranks[own] % most == fold for fold in range(min(most, len(cells)))]
+
+
+def new_rows(cells: Sequence[str], ages: Floats | None) -> Ints:
+    """For each row, its cell's youngest; without ages, its cell's first."""
+    first: dict[str, int] = {}
+    for row in range(len(cells)) if ages is None else np.argsort(ages, kind="stable").tolist():
+        first.setdefault(cells[row], row)
+    return np.array([first[cell] for cell in cells])
+
+
+def meaning_for(title: str, values: Floats, stated: str | None = None) -> Meaning | None:
+    meaning = meaning_of(stated or title)
+    if stated and not meaning:
+        raise InputError(
+            f"{stated!r} is not a quantity; choose from {', '.join(QUANTITIES)}, and add any "
+            "frequency as in z_re_mohm@10Hz"
+        )
+    if meaning and meaning.quantity == "soc_percent" and np.nanmax(values) <= 1.5:
+        return meaning._replace(si_per_unit=100.0)
+    return meaning
+
+
+def _expand(table: Table, patterns: Sequence[str], taken: Sequence[str]) -> list[str]:
+    free = [title for title in table.titles if title not in taken]
+    names = []
+    for pattern in map(str.strip, patterns):
+        matches = [title for title in free if fnmatch.fnmatchcase(title.lower(), pattern.lower())]
+        names += matches if matches and pattern not in table else [table.title(pattern)]
+    if both := set(names) & set(taken):
+        raise InputError(f"{min(both)} cannot be a feature as well as the target, group or age")
+    if not names:
+        raise InputError(f"{table.name} has no column that a device measures; give --features")
+    return list(dict.fromkeys(names))
+
+
+def load_dataset(
+    source: TableSource,
+    target: str,
+    group: str,
+    features: Sequence[str] | str,
+    age: str | None,
+    quantities: Mapping[str, str] | None,
+    warnings: list[str],
+) -> tuple[Table, Dataset]:
+    """Without `features`, it takes all that a device gives. They and the target may have gaps, as NaN."""
+    table = Table(source, [target, group])
+    target, group = table.title(target), table.title(group)
+    if target == group:
+        raise InputError("the target and the group must be different columns")
+    patterns = features.split(",") if isinstance(features, str) else features
+    taken = [target, group, *([table.title(age)] if age else [])]
+    stated = {table.title(title): quantity for title, quantity in (quantities or {}).items()}
+    if not (patterns := [pattern for pattern in patterns if pattern.strip()]):
+        free = [title for title in table.titles if title and title not in (*taken, "simulated")]
+        known = [title for title in free if title in stated or meaning_of(title)]
+        if unknown := [title for title in free if title not in known]:
+            warnings.append(f"no device gives {', '.join(unknown):.200}; --features can add them")
+    names = _expand(table, patterns or known, taken)
+    cells, values = table.labels(group), table.numbers([target, *names], gaps=True)
+    y, x = values[:, 0], values[:, 1:]
+    if empty := [
+        name for name, own in zip([target, *names], values.T, strict=True) if np.isnan(own).all()
+    ]:
+        if empty[0] == target or empty[0] in patterns or len(empty) == len(names):
+            raise InputError(f"{table.name}: every {empty[0]} is missing")
+        warnings.append(f"empty columns are left out: {', '.join(empty):.200}")
+        x, names = x[:, ~np.isnan(x).all(axis=0)], [name for name in names if name not in empty]
+    if np.nanmin(y) == np.nanmax(y):
+        raise InputError(f"{table.name}: the {target} is constant, so there is nothing to learn")
+    ages = table.numbers([age])[:, 0] if age else None
+    labels, index = np.unique(cells, return_inverse=True)
+    marks = table.labels("simulated") if "simulated" in table else []
+    return table, Dataset(
+        names=names,
+        meanings=[meaning_for(n, own, stated.get(n)) for n, own in zip(names, x.T, strict=True)],
+        x=x,
+        x_new=x[new_rows(cells, ages)],
+        y=y,
+        ages=-y if ages is None else ages,
+        cells=index,
+        labels=labels.tolist(),
+        simulated=any(mark.lower() in ("true", "1", "yes") for mark in marks),
+    )
+
+
+def without_constants(data: Dataset, warnings: list[str]) -> Dataset:
+    low, high = np.nanmin(data.x, axis=0), np.nanmax(data.x, axis=0)
+    varies = high - low > 1e-9 * np.abs(high)
+    if not varies.any():
+        raise InputError(f"every feature is constant: {', '.join(data.names):.200}")
+    warnings += [
+        f"{data.names[n]} is constant and is left out; the result holds only where it is {low[n]:g}"
+        for n in np.flatnonzero(~varies)
+    ]
+    return data.columns(np.flatnonzero(varies).tolist())

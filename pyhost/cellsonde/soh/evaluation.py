@@ -1,0 +1,77 @@
+"""A model's values on rows of features: in float, and through its tables and the C."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cellsonde import kernels
+from cellsonde._abi import ffi, to_float, to_real
+from cellsonde._types import Floats, StrPath, Words
+from cellsonde.profile import Model
+from cellsonde.soh.expansion import Expansion
+from cellsonde.soh.nfr_line import lines_of
+from cellsonde.tables.layout import table_bytes
+from cellsonde.tables.svr import model_tables
+
+
+def inputs_of(model: Model, names: Sequence[str], x: Floats, x_new: Floats) -> Floats:
+    """The model's features, from a table's columns."""
+    if model.band:
+        return lines_of(model.band, names, x, x_new)[:, 2:]
+    return x[:, [names.index(feature.name) for feature in model.features]]
+
+
+def scaled(model: Model, x: Floats) -> Floats:
+    means, scales = np.array([(f.mean, f.scale) for f in model.features]).T
+    return np.asarray((x - means) / scales)
+
+
+def float_values(model: Model, x: Floats) -> Floats:
+    vectors, weights = np.array(model.vectors), np.array(model.weights)
+    if model.kernel == "linear":
+        return np.asarray(scaled(model, x) @ (weights @ vectors) + model.bias)
+    return Expansion(model.gamma, vectors, weights, model.bias)(scaled(model, x))
+
+
+def reals(x: Floats) -> Words:
+    return np.array([[to_real(value) for value in row] for row in x.tolist()], np.int32)
+
+
+def fixed_values(model: Model, x: Floats) -> Floats:
+    """Of the SVR alone, whatever the domain says. NaN where its coordinates do not reach."""
+    estimates = kernels.svr(model_tables(model).svr, reals(x))
+    return np.array([to_float(estimate) for estimate in estimates], float)
+
+
+def parity(model: Model, x: Floats) -> float:
+    return float(np.nanmax(np.abs(fixed_values(model, x) - float_values(model, x)), initial=0))
+
+
+def flash_bytes(model: Model) -> int:
+    """All that the model adds to an image."""
+    return int(table_bytes(model_tables(model)) + len(model.features) * ffi.sizeof("sonde_feature"))
+
+
+def rounded(model: Model) -> Model:
+    """With the digits that the tables can use, and a few more."""
+
+    def short(value: Any) -> Any:
+        if isinstance(value, list):
+            return [short(item) for item in value]
+        return float(f"{value:.8g}") if math.isfinite(value) else value
+
+    return model.model_copy(
+        update={key: short(getattr(model, key)) for key in ("weights", "vectors", "axes")}
+    )
+
+
+def save_model(model: Model, path: StrPath) -> None:
+    """One key to a line. An earlier file is replaced only once the new one is whole."""
+    entries = (f'"{key}": {json.dumps(value)}' for key, value in model.model_dump().items())
+    partial = Path(f"{path}.part")
+    partial.write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="ascii")
+    partial.replace(path)

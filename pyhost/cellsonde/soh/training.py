@@ -1,0 +1,265 @@
+"""From an ageing table to a model, scored on cells that it has not seen."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cellsonde import kernels
+from cellsonde._abi import fields, lib
+from cellsonde._errors import InputError
+from cellsonde._types import Progress, StrPath, no_progress
+from cellsonde.profile import Model, Profile, ProfileSource, conditions_of, load_profile
+from cellsonde.profile.quantities import OF_THE_BAND, QUANTITIES
+from cellsonde.records.table import Table, TableSource
+from cellsonde.soh import evaluation
+from cellsonde.soh.calibration import LEAST_CELLS_FOR_LEVEL, half_width
+from cellsonde.soh.dataset import Dataset, load_dataset, without_constants
+from cellsonde.soh.ranking import RankedFeature, ranked_features
+from cellsonde.soh.recipes import RECIPES, Plan
+from cellsonde.tables.svr import model_tables
+
+_LEAST_CELLS = 4
+_ONE_BY_ONE, _FOLDS, _INNER_FOLDS = 30, 10, 6
+_PARITY = 0.01  # of the target's standard deviation
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """One row, as a model that never saw its cell predicts it."""
+
+    cell: str
+    measured: float
+    value: float | None
+    half_width: float
+    in_domain: bool
+
+
+@dataclass(frozen=True)
+class Training:
+    """`mae`, `rmse` and `coverage` are of the fixed-point evaluator on all held-out rows, whether
+    or not they were `in_domain`; the last two are shares of 1. `parity_max` is its largest
+    difference from float. `mean_mae` is the error of always predicting the mean."""
+
+    model: str
+    target: str
+    trained_on: str
+    mae: float
+    rmse: float
+    coverage: float
+    in_domain: float
+    mean_mae: float
+    half_width: float
+    vectors: int
+    table_bytes: int
+    parity_max: float
+    cells: int
+    rows: int
+    folds: int
+    features: tuple[RankedFeature, ...]
+    band_hz: tuple[float, ...] | None
+    warnings: tuple[str, ...]
+    held_out: tuple[HeldOut, ...] = field(repr=False)
+
+
+def train(
+    table: TableSource,
+    target: str,
+    group: str,
+    features: Sequence[str] | str = (),
+    *,
+    output: StrPath,
+    max_vectors: int = 64,
+    max_bytes: int | None = None,
+    max_features: int = lib.SONDE_SVR_MAX_FEATURES,
+    preset: str = "tuned",
+    age: str | None = None,
+    quantities: Mapping[str, str] | None = None,
+    profile: ProfileSource | None = None,
+    simulated: bool = False,
+    skip_missing: bool = False,
+    progress: Progress = no_progress,
+) -> Training:
+    """Writes a model of `target` to `output`. The column `group` names each row's cell.
+
+    `features` are titles or patterns such as re_*; the default is all that a device measures.
+    `quantities` says what a column holds where its title does not, as {"x1": "z_re_mohm@10Hz"}.
+    `max_bytes` defaults to 64 for each of `max_vectors`, and at least 4096. `profile` is the one
+    that measured the table; the model then refuses any other excitation. The preset "nfr" takes
+    the row of least `age`, or else a cell's first, for its state when new.
+    """
+    if preset not in RECIPES:
+        raise InputError(f"{preset!r} is not a preset; choose {' or '.join(RECIPES)}")
+    most = lib.SONDE_SVR_MAX_VECTORS, lib.SONDE_SVR_MAX_FEATURES
+    if not (1 <= max_vectors <= most[0] and 1 <= max_features <= most[1]):
+        raise InputError("--max-vectors is 1 to {}, and --max-features 1 to {}".format(*most))
+    _check_output(table, Path(output))
+    settings, warnings = load_profile(profile) if profile else None, list[str]()
+    read, data = load_dataset(table, target, group, features, age, quantities, warnings)
+    data = _complete(read, data, target, preset == "nfr", skip_missing, warnings)
+    data, cells = without_constants(data, warnings), len(np.unique(data.cells))
+    if cells < _LEAST_CELLS:
+        raise InputError(
+            f"{read.name} has too few cells: {cells} in the column {group}. Scoring on cells that "
+            f"are left out takes at least {_LEAST_CELLS}"
+        )
+    budget = max(64 * max_vectors, 4096) if max_bytes is None else max_bytes
+    plan = Plan(max_vectors, budget, max_features, group, age)
+    folds = data.folds(cells if cells <= _ONE_BY_ONE else _FOLDS)
+    model, held_out, worst = _cross_validate(data, folds, preset, plan, progress)
+    scores = _scores(held_out, data, folds) | {"parity_max": worst}
+    provenance = {"table": Path(read.name).name, "preset": preset, "group": group}
+    if isinstance(table, str | PathLike):
+        provenance["sha256"] = hashlib.sha256(Path(table).read_bytes()).hexdigest()
+    counts = {"cells": cells, "rows": len(data.y), "folds": len(folds)}
+    model = model.model_copy(
+        update={
+            "trained_on": "simulation" if simulated else model.trained_on,
+            "target": read.title(target),
+            "provenance": provenance | counts | {"cellsonde": version("cellsonde")},
+            "scores": scores,
+            "conditions": _conditions(model, settings, warnings),
+        }
+    )
+    evaluation.save_model(model, output)
+    names = model.band.columns if model.band else [feature.name for feature in model.features]
+    used = ranked_features(data.columns([data.names.index(name) for name in names]))
+    parts: dict[str, Any] = scores | counts
+    return Training(
+        model=str(output),
+        target=model.target,
+        trained_on=model.trained_on,
+        half_width=model.half_width or 0.0,
+        vectors=len(model.weights),
+        table_bytes=evaluation.flash_bytes(model),
+        features=tuple(sorted(used, key=lambda feature: -abs(feature.spearman))),
+        band_hz=tuple(model.band.frequencies_hz) if model.band else None,
+        warnings=(*warnings, *_doubts(model, data, held_out)),
+        held_out=tuple(held_out),
+        **parts,
+    )
+
+
+def _check_output(table: TableSource, output: Path) -> None:
+    if output.is_dir() or not output.absolute().parent.is_dir():
+        raise InputError(f"{output}: the model needs a file's name, in a folder that exists")
+    if isinstance(table, str | PathLike) and output.resolve() == Path(table).resolve():
+        raise InputError(f"{output}: the model would overwrite its table")
+
+
+def _complete(
+    read: Table, data: Dataset, target: str, banded: bool, skip: bool, warnings: list[str]
+) -> Dataset:
+    """A band avoids the frequencies that have gaps, so only its target must be whole."""
+    gaps = np.isnan(np.column_stack([data.y, data.x[:, : 0 if banded else None]]))
+    if rows := int(gaps.any(axis=1).sum()):
+        row, column = np.argwhere(gaps)[0].tolist()
+        first = f"{read.place(row)}: the {[target, *data.names][column]} is missing"
+        if not skip or rows == len(gaps):
+            raise InputError(
+                f"{first}. {rows} of {len(gaps)} rows lack a value; --skip-missing leaves them out"
+            )
+        warnings.append(f"{first}; {rows} rows that lack a value are left out")
+    return data.rows(~gaps.any(axis=1))
+
+
+def _fold(data: Dataset, held: Any, preset: str, plan: Plan) -> Model:
+    """Nothing of the `held` rows reaches the selection, the tuning, the interval or the domain."""
+    data = data.rows(~held)
+    fit, errors = RECIPES[preset](data, plan), np.empty(len(data.y))
+    for inner in data.folds(_INNER_FOLDS):
+        model, own = fit(data.rows(~inner)), data.rows(inner)
+        x = evaluation.inputs_of(model, own.names, own.x, own.x_new)
+        errors[inner] = evaluation.float_values(model, x) - own.y
+    return fit(data).model_copy(update={"half_width": half_width(errors, data.cells)})
+
+
+def _cross_validate(
+    data: Dataset, folds: list[Any], preset: str, plan: Plan, progress: Progress
+) -> tuple[Model, list[HeldOut], float]:
+    """The model of all rows, each row as held out, and the worst parity."""
+    from joblib import Parallel, delayed
+
+    masks, rows, parities = [*folds, np.zeros(len(data.y), bool)], {}, []
+    progress("training", 0, len(masks))
+    jobs = (delayed(_fold)(data, held, preset, plan) for held in masks)
+    for held, model in zip(masks, Parallel(-1, return_as="generator")(jobs), strict=True):
+        x = evaluation.inputs_of(model, data.names, data.x, data.x_new)
+        parities.append(evaluation.parity(model, x[held] if held.any() else x))
+        predictions = kernels.predict(model_tables(model), evaluation.reals(x[held]))
+        flags = fields(predictions, "sonde_prediction")["flags"]
+        values = evaluation.fixed_values(model, x[held]).tolist()
+        for row, value, own in zip(np.flatnonzero(held).tolist(), values, flags, strict=True):
+            given = None if np.isnan(value) else value, model.half_width, not own
+            rows[row] = HeldOut(data.labels[data.cells[row]], float(data.y[row]), *given)
+        progress("training", len(parities), len(masks))
+    return model, [rows[row] for row in range(len(data.y))], max(parities)
+
+
+def _scores(held_out: list[HeldOut], data: Dataset, folds: list[Any]) -> dict[str, float]:
+    errors = np.abs(np.array([row.value for row in held_out], float) - data.y)
+    if np.isnan(errors).all():
+        raise InputError("each cell lies far outside the range of the others, so none is predicted")
+    plain = np.concatenate([data.y[held] - data.y[~held].mean() for held in folds])
+    return {
+        "mae": float(np.nanmean(errors)),
+        "rmse": float(np.sqrt(np.nanmean(errors**2))),
+        "coverage": float(np.mean(errors <= [row.half_width for row in held_out])),
+        "in_domain": float(np.mean([row.in_domain for row in held_out])),
+        "mean_mae": float(np.abs(plain).mean()),
+    }
+
+
+def _conditions(model: Model, profile: Profile | None, warnings: list[str]) -> dict[str, Any]:
+    """Those of the stages that gave the features."""
+    tones = profile.sweep.tones_hz if profile and profile.sweep else []
+    stages, driven = {"cell"}, []
+    for feature in model.features:
+        if not feature.quantity:
+            warnings.append(f"no device gives {feature.name}; if one does, --as says what it holds")
+            continue
+        stage, linear = QUANTITIES[feature.quantity].stage, feature.quantity.startswith("z_")
+        is_tone = np.isclose(tones, feature.frequency_hz or 0, rtol=1e-4, atol=0).any()
+        stages.add("multisine" if linear and not is_tone else stage)
+        driven += [feature.name] if stage and not linear else []
+    if driven and not profile:
+        warnings.append(
+            f"{driven[0]} depends on the excitation, which the model does not record; give "
+            "--profile, so that a device must use the same"
+        )
+    known = conditions_of(profile) if profile else {}
+    conditions = {key: value for key, value in known.items() if key.partition(".")[0] in stages}
+    if not any((feature.quantity or "") in OF_THE_BAND for feature in model.features):
+        conditions.pop("sweep.band_tones_hz", None)
+    return conditions | ({"sweep.band_tones_hz": model.band.frequencies_hz} if model.band else {})
+
+
+def _doubts(model: Model, data: Dataset, held_out: list[HeldOut]) -> list[str]:
+    scores, unanswered = model.scores, sum(row.value is None for row in held_out)
+    doubts = {
+        f"under {LEAST_CELLS_FOR_LEVEL + 1} cells are too few to vouch for a 90 % interval": (
+            model.provenance["cells"] <= LEAST_CELLS_FOR_LEVEL
+        ),
+        "the model is little better than predicting the mean": (
+            scores["mae"] > 0.8 * scores["mean_mae"]
+        ),
+        f"{unanswered} held-out rows lie too far out to have a value; they count as not covered, "
+        "and not in the errors": unanswered > 0,
+        f"fixed point differs from float by up to {scores['parity_max']:.2g}": (
+            scores["parity_max"] > _PARITY * data.y.std()
+        ),
+        "some cells' first rows are not their healthiest; --age names what orders them": (
+            bool(model.band and not model.band.age and _misordered(data))
+        ),
+    }
+    return [doubt for doubt, applies in doubts.items() if applies]
+
+
+def _misordered(data: Dataset) -> bool:
+    own = (data.y[data.cells == cell] for cell in np.unique(data.cells))
+    return any(y[0] < np.median(y) for y in own)

@@ -1,0 +1,180 @@
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+
+import cellsonde
+from cellsonde import InputError
+from cellsonde.profile import load_model
+from cellsonde.profile.quantities import meaning_of
+from cellsonde.soh.calibration import half_width
+
+QUICK = {"max_vectors": 8}
+
+
+def ageing(cells=12, seed=0):
+    """Two features tell the health only together with the third."""
+    draw, cell = np.random.default_rng(seed), np.repeat(np.arange(cells), 6)
+    health, heat = draw.uniform(75, 100, len(cell)), draw.uniform(10, 40, len(cell))
+    size = (2 - health / 100) * np.exp((25 - heat) / 40) * draw.normal(1, 0.003, cells)[cell]
+    columns = {"Zelle": [f"B{n}" for n in cell], "health": health, "Temp (°C)": heat}
+    return columns | {
+        "R / mOhm": 30 * size,
+        "x2": 7e-6 * size**2,
+        "junk": draw.normal(size=len(cell)),
+    }
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "model.json"
+    return path, cellsonde.train(ageing(), "health", "Zelle", "T*,R*,x2", output=path, **QUICK)
+
+
+def test_other_columns_are_learnt_and_hold_on_new_cells(trained):
+    path, result = trained
+    assert result.vectors <= 8
+    fresh = ageing(100, seed=1)
+    rows = zip(cellsonde.predict(path, fresh).predictions, fresh["health"], strict=True)
+    inside = [(own, truth) for own, truth in rows if own.in_domain]
+    assert len(inside) > 0.9 * 600
+    assert np.mean([abs(own.value - truth) for own, truth in inside]) < min(1, 1.5 * result.mae)
+    assert np.mean([own.low <= truth <= own.high for own, truth in inside]) > 0.85
+
+
+def test_features_in_range_that_do_not_belong_together_get_no_number(trained):
+    table = {
+        "Temp (°C)": [25] * 4,
+        "R / mOhm": [33, 28, 300, None],
+        "x2": [8.5e-6, 14e-6, 8e-6, 8e-6],
+    }
+    usual, odd, far, lacking = cellsonde.predict(trained[0], table).predictions
+    assert usual.low < 90 < usual.high
+    assert [(own.value, own.low, own.in_domain) for own in (odd, far, lacking)] == [
+        (None, None, False)
+    ] * 3
+    assert (odd.flags, lacking.flags) == (("out_of_domain",), ("missing_feature",))
+
+
+def test_features_are_selected_and_nothing_of_a_held_out_cell_reaches_its_model(tmp_path):
+    table, options = ageing(), {"output": tmp_path / "m", "max_features": 2, **QUICK}
+    before = cellsonde.train(table, "health", "Zelle", "*", **options)
+    assert {own.name for own in before.features} - {"R / mOhm", "x2"} == {"Temp (°C)"}
+    table["health"][:6] = 20
+    after = cellsonde.train(table, "health", "Zelle", "*", **options)
+    pairs = zip(before.held_out, after.held_out, strict=True)
+    same = [(one.value, one.half_width) == (other.value, other.half_width) for one, other in pairs]
+    assert same == [True] * 6 + [False] * 66
+
+
+def test_features_that_only_name_the_cell_are_not_taken_for_skill(tmp_path):
+    draw, cell = np.random.default_rng(0), np.repeat(np.arange(12), 5)
+    table = {"cell": cell, "soh": draw.uniform(70, 100, 12)[cell]}
+    table |= {name: draw.normal(size=12)[cell] + draw.normal(0, 0.01, 60) for name in "abc"}
+    result = cellsonde.train(table, "soh", "cell", "a,b,c", output=tmp_path / "m", **QUICK)
+    assert "the model is little better than predicting the mean" in result.warnings
+
+
+def test_the_interval_counts_cells_and_not_rows():
+    errors, cells = np.r_[np.zeros(1000), np.arange(1, 20)], np.r_[np.zeros(1000), np.arange(1, 20)]
+    assert half_width(errors, cells) == 18
+    assert half_width(errors[:1005], cells[:1005]) == 5
+
+
+def test_a_byte_budget_is_kept_and_constants_are_named(tmp_path):
+    table = ageing(5) | {"soc": [50] * 30}
+    result = cellsonde.train(table, "health", "Zelle", output=tmp_path / "m", max_bytes=1300)
+    assert 1300 - 16 < result.table_bytes <= 1300
+    assert "no device gives x2, junk" in result.warnings[0]
+    assert "soc is constant" in result.warnings[1]
+    assert any("too few to vouch" in warning for warning in result.warnings)
+
+
+def test_a_profile_is_written_for_a_model_and_refused_without_its_features(trained, tmp_path, cli):
+    assert "train --as" in cli("init", "--model", trained[0], "-o", tmp_path / "p.toml")[2]
+    (tmp_path / "models").mkdir()
+    path, known = tmp_path / "models/m.json", {"x2": "y2_v@10Hz"}
+    cellsonde.train(ageing(4), "health", "Zelle", "R*,x2", output=path, quantities=known, **QUICK)
+    assert cli("init", "--model", path, "-o", tmp_path / "p.toml")[0] == 0
+    text = (tmp_path / "p.toml").read_text()
+    assert all(part in text for part in ("[ici]", "frequencies_hz = [10.0]", '"models/m.json"'))
+    assert "[multisine]" not in text
+    assert cellsonde.write_tables(tmp_path / "p.toml", tmp_path).model_trained_on == "measurement"
+    (tmp_path / "p.toml").write_text(text.replace("[10.0]", "[11.0]"))
+    assert (
+        "needs x2, and the profile has no tone at 10 Hz"
+        in cli("tables", tmp_path / "p.toml", "-o", tmp_path)[2]
+    )
+
+    (tmp_path / "p.toml").write_text(text)
+    path.write_text(json.dumps(load_model(path).model_dump() | {"target_range": [0.7, 1.0]}))
+    assert "SoH in percent" in cli("tables", tmp_path / "p.toml", "-o", tmp_path)[2]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "options", "cause"),
+    [
+        (lambda t: t.with_columns(t["x2"].scatter(3, None)), [], "line 5: the x2 is missing"),
+        (
+            lambda t: t.with_columns(t["x2"].cast(str).scatter(3, "n.d.")),
+            [],
+            "line 5: the x2 'n.d.' is not",
+        ),
+        (lambda t: t.with_columns(t["Zelle"].scatter(0, "")), [], "line 2: the Zelle is missing"),
+        (
+            lambda t: t.with_columns(t["Zelle"].scatter(29, "Mean")),
+            [],
+            "line 31: this is a summary",
+        ),
+        (lambda t: t.head(18), [], "too few cells: 3"),
+        (lambda t: t.head(0), [], "has no rows"),
+        (lambda t: t.with_columns(health=1), [], "health is constant"),
+        (lambda t: t.with_columns(x2=1), [], "every feature is constant"),
+        (lambda t: t.rename({"x2": "x2b"}), [], "no column 'x2'; is it x2b?"),
+        (lambda t: t, ["--features", "health"], "cannot be a feature"),
+        (lambda t: t, ["--max-bytes", 500], "takes at least"),
+        (lambda t: t, ["--as", "x2=volts"], "not a quantity"),
+        (lambda t: t, ["--preset", "nfr"], "needs NFR"),
+        (lambda t: t, ["-o", "t.csv"], "overwrite its table"),
+    ],
+)
+def test_bad_input_names_its_cause_and_writes_nothing(
+    cli, tmp_path, monkeypatch, spoil, options, cause
+):
+    monkeypatch.chdir(tmp_path)
+    spoil(pl.DataFrame(ageing(5))).write_csv("t.csv")
+    command = ["train", "t.csv", "--target", "health", "--group", "zelle", "--features", "x2"]
+    status, _, err = cli(*command, "-o", "m.json", *options)
+    assert (status, [path.name for path in tmp_path.iterdir()]) == (2, ["t.csv"])
+    assert cause in err
+
+
+def test_rows_with_gaps_are_left_out_on_request(tmp_path):
+    table = ageing(4)
+    table["R / mOhm"][2] = np.nan
+    with pytest.raises(InputError, match="--skip-missing"):
+        cellsonde.train(table, "health", "Zelle", output=tmp_path / "m")
+    result = cellsonde.train(
+        table, "health", "Zelle", output=tmp_path / "m", skip_missing=True, **QUICK
+    )
+    assert (result.rows, "1 rows that lack" in result.warnings[1]) == (23, True)
+
+
+@pytest.mark.parametrize(
+    ("title", "meaning"),
+    [
+        ("re_0.3162", ("z_re_ohm", 0.3162, 1)),
+        ("-Im(Z) 1 kHz [mΩ]", ("z_im_ohm", 1000, -1e-3)),
+        ("Zreal_100mHz", ("z_re_ohm", 0.1, 1)),
+        ("z2_im_ohm_per_a@5Hz", ("z2_im_ohm_per_a", 5, 1)),
+        ("NFR 20 Hz / µV", ("nfr_v", 20, 1e-6)),
+        ("soc_pct", ("soc_percent", None, 1)),
+        ("temp_K", None),
+        ("re", None),
+        ("r_10", None),
+        ("soh_nominal", None),
+    ],
+)
+def test_titles_name_quantities(title, meaning):
+    assert meaning_of(title) == meaning
