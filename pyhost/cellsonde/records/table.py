@@ -36,10 +36,7 @@ class Table:
         if self._cells.is_empty():
             raise InputError(f"{self.name} has no rows")
         self._refuse(self._cells[str(len(self.titles))] != "", "more values than titles")
-        marks = pl.any_horizontal(pl.exclude("line").str.contains(SUMMARY + "$"))
-        summaries = self._cells.select(marks).to_series()
-        if 2 * summaries.sum() < len(self):  # or else the word is a column's ordinary content
-            self._refuse(summaries, "this is a summary of other rows; remove it")
+        self._refuse_summaries(self._cells["0"])
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -71,9 +68,13 @@ class Table:
         if rows.any():
             raise InputError(f"{self.place(int(np.argmax(np.asarray(rows))))}: {problem}")
 
+    def _refuse_summaries(self, text: pl.Series) -> None:
+        self._refuse(text.str.contains(SUMMARY + "$"), "this is a summary of other rows; remove it")
+
     def labels(self, title: str) -> list[str]:
         text = self._cells[self._key(title)]
         self._refuse(text == "", f"the {title} is missing")
+        self._refuse_summaries(text)
         return text.to_list()
 
     def numbers(self, titles: Sequence[str], *, gaps: bool = False) -> Floats:

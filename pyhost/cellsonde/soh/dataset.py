@@ -86,7 +86,7 @@ def load_dataset(
     quantities: Mapping[str, str] | None,
     warnings: list[str],
 ) -> tuple[Table, Dataset]:
-    """Without `features`, it takes all that a device gives. They and the target may have gaps, as NaN."""
+    """Without `features`, it takes all that a device gives. They and the target may have NaNs."""
     table = Table(source, [target, group])
     target, group = table.title(target), table.title(group)
     if target == group:
