@@ -27,10 +27,10 @@ provide = ($(1)) >/dev/null 2>&1 || { \
 	fi; \
 	($(1)) >/dev/null 2>&1 || { echo "Missing, and could not be installed: $(2)" >&2; false; }; }
 
-.PHONY: help demo test lint format tables firmware flash hil fuzz bench baseline models lock cross test-tools clean
+.PHONY: help demo test lint format tables firmware flash hil fuzz bench baseline detections models lock cross test-tools clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-9s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
 
 demo: $(READY) cross ## Diagnose two simulated cells on the emulated Cortex-M4
 	@device=qemu:nucleo-f446re; ($(HAVE_CROSS)) >/dev/null 2>&1 || \
@@ -82,6 +82,9 @@ bench: $(READY) cross ## Count instructions beside the peers', into build/bench.
 
 baseline: $(READY) cross ## Accept the present instruction counts and sizes
 	$(BIN)/python -m hil.bench.baseline
+
+detections: $(READY) ## Count detections and false alarms over 200 simulated cells
+	$(BIN)/python -c 'from hil.detections import main; main()'
 
 models: $(READY) ## Fit the default SoH models to simulated cells again
 	$(BIN)/python -m cellsonde.soh.default_models

@@ -37,6 +37,8 @@ def test_every_kernel_and_a_diagnosis_are_bit_exact(session):
         "ici",
         "svr",
         "harmonics",
+        "bla",
+        "blocks",
         "diagnosis",
     }
 

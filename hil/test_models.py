@@ -1,4 +1,4 @@
-"""A model of real cells, from its table to both cores."""
+"""Models, sweeps and detectors, built into the images of both cores."""
 
 import json
 
@@ -11,6 +11,7 @@ from cellsonde.analysis.diagnosis import diagnoses_of
 from cellsonde.analysis.proof import run_mismatch
 from cellsonde.device import open_device
 from cellsonde.twin import TwinCell, TwinRig
+from tests.firmware.test_detectors import brief, diagnoses, resistor, rig
 from tests.profiles import edited
 
 pytestmark = pytest.mark.usefixtures("cross_tools")
@@ -50,7 +51,15 @@ def test_a_sweep_and_its_ratio_are_bit_exact_on_the_cortex_m0():
     profile = edited("nfr", sweep={"frequencies_hz": [1, 3, 10, 30]})
     with open_device("qemu:microbit", profile) as (device, made):
         for soh, mode in ((100, lib.SONDE_RUN_BASELINE), (80, 0)):
-            rig = TwinRig(profile, [TwinCell(soh)])
-            run = device.diagnose(made.tables, rig, mode=lib.SONDE_RUN_STORE | mode)
+            cell = TwinRig(profile, [TwinCell(soh)])
+            run = device.diagnose(made.tables, cell, mode=lib.SONDE_RUN_STORE | mode)
             assert run_mismatch(made.tables, run) is None
     assert diagnoses_of(made, run.results)[0].sweep.nfr_ratio > 1.1
+
+
+@pytest.mark.parametrize("device", ["qemu:microbit", "qemu:nucleo-f446re"])
+def test_the_bla_and_both_detectors_are_bit_exact(device, tmp_path):
+    profile = brief(model=resistor(tmp_path / "m", 23.0), sinad_min_db=35)
+    (sound,), (poor,) = diagnoses(profile, rig(profile, 1), rig(profile, 0.1), device=device)
+    assert (sound.detected, poor.detected) == ((), ("distorted", "off_model"))
+    assert len(poor.bla.lines) == 8

@@ -19,14 +19,16 @@ class Replay:
 
 def test_1000_diagnoses_across_the_timers_wrap_give_one_result():
     with open_device("native", "tiny") as (device, made):
-        first = device.diagnose(made.tables, TwinRig(made.profile, [TwinCell()]))
+        first = device.diagnose(
+            made.tables, TwinRig(made.profile, [TwinCell()]), mode=lib.SONDE_RUN_STORE
+        )
         cells, clock, wraps_in_a_rest = Replay(first), device.link.transport, 0
         for _ in range(1000):
             began_us = clock.now_us
             *_, last = device.steps(
                 made.tables, lib.SONDE_RUN_DIAGNOSE | lib.SONDE_RUN_STORE, cells
             )
-            reports, lines, _ = device.results(made.tables)
+            reports, lines, *_ = device.results(made.tables)
             start_us = fields(reports, "sonde_report")["interruption"]["start_us"]
             start_us -= np.uint32(began_us % 2**32)
             np.testing.assert_array_equal(reports, first.results.reports)
@@ -40,5 +42,5 @@ def test_1000_diagnoses_across_the_timers_wrap_give_one_result():
     assert wraps_in_a_rest > 70
     numbers = sorted(entry.number for entry in entries)
     assert [entry.number for entry in entries if entry.kind == "baseline"] == [1]
-    assert numbers[1:] == list(range(1002 - len(numbers), 1001))
+    assert numbers[1:] == list(range(1003 - len(numbers), 1002))
     assert 6 * 96 <= len(numbers) <= 7 * 96

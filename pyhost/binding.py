@@ -12,6 +12,8 @@ HEADERS += [
     "sonde/svr.h",
     "sonde/model.h",
     "sonde/harmonics.h",
+    "sonde/bla.h",
+    "sonde/blocks.h",
     "sonde/pulse.h",
     "guard.h",
     "charge.h",

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from cellsonde import kernels, reference
+from cellsonde import Record, kernels, reference
 from cellsonde._abi import lib
 from cellsonde._errors import KernelError
 
@@ -53,3 +53,22 @@ def values(reals):
     return np.where(
         exponents == lib.SONDE_ABSENT, np.nan, np.ldexp(1.0 * reals["mantissa"], exponents)
     )
+
+
+def realisations(
+    system, count, *, period=1000, periods=3, amperes=1.0, volts=0.1, noise=0.0, seed=0
+):
+    """Records of `system` in its steady state, under odd multisines with an rms of 1."""
+    draw, bins = (
+        np.random.default_rng(seed),
+        np.unique(np.geomspace(1, period // 8, 50).astype(int) | 1),
+    )
+    for _ in range(count):
+        spectrum = np.zeros(period // 2 + 1, complex)
+        spectrum[bins] = np.exp(2j * np.pi * draw.random(len(bins)))
+        shape = (
+            np.tile(np.fft.irfft(spectrum, period), periods + 12) * period / np.sqrt(2 * len(bins))
+        )
+        current, voltage = shape[12 * period :], system(shape)[12 * period :]
+        voltage = 3.7 + volts * (voltage + draw.normal(0, noise, len(voltage)))
+        yield Record(np.arange(len(current)) / 10, amperes * current, voltage)

@@ -91,6 +91,26 @@ static uint32_t lines(const sonde_app *app, const sonde_message *request, sonde_
     return status;
 }
 
+static uint32_t bla(const sonde_app *app, const sonde_message *request, sonde_message *reply)
+{
+    if (app->has_job ? app->work.job.kind != SONDE_JOB_BLA : !diagnosed(app)) {
+        return SONDE_NOT_READY;
+    }
+    const sonde_bla *own = app->has_job ? &app->work.job.bla : &app->work.run.diagnosis.bla;
+    sonde_slice slice;
+    if (!sonde_message_get(request, &slice, sizeof slice) ||
+        slice.count > SONDE_MAX_PAYLOAD / sizeof(sonde_bla_line)) {
+        return SONDE_REFUSED_LENGTH;
+    }
+    sonde_status status = SONDE_OK;
+    for (uint32_t i = 0; i < slice.count && status == SONDE_OK; i++) {
+        sonde_bla_line line;
+        status = sonde_bla_read(own, slice.channel, slice.first + i, &line);
+        sonde_message_put(reply, &line, sizeof line);
+    }
+    return status;
+}
+
 static uint32_t tones(sonde_app *app, const sonde_message *request, sonde_message *reply)
 {
     const sonde_harmonics *results = run_of(app)->diagnosis.harmonics;
@@ -174,6 +194,8 @@ static uint32_t serve(sonde_app *app, const sonde_message *request, sonde_messag
         return cell_result(run_of(app), request, reply);
     case SONDE_REQUEST_LINES:
         return lines(app, request, reply);
+    case SONDE_REQUEST_BLA:
+        return bla(app, request, reply);
     case SONDE_REQUEST_TONES:
         return tones(app, request, reply);
     case SONDE_REQUEST_HISTORY:

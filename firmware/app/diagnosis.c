@@ -8,14 +8,14 @@ static uint32_t period_of(const sonde_profile *profile)
     return profile->spectrum ? profile->spectrum->transform->period : 0;
 }
 
-static uint32_t first_measured_step(const sonde_profile *profile)
+static uint32_t realisation_steps(const sonde_profile *profile)
 {
-    return SONDE_IDLE_STEPS + profile->settle_periods * period_of(profile);
+    return (profile->settle_periods + profile->periods) * period_of(profile);
 }
 
 static uint32_t first_sweep_step(const sonde_profile *profile)
 {
-    return first_measured_step(profile) + profile->periods * period_of(profile);
+    return SONDE_IDLE_STEPS + profile->realisations * realisation_steps(profile);
 }
 
 static uint32_t first_load_step(const sonde_profile *profile)
@@ -40,10 +40,14 @@ sonde_setpoint sonde_diagnosis_setpoint(const sonde_profile *profile, uint32_t s
         return (sonde_setpoint){0, profile->sample_us};
     }
     if (step < first_sweep_step(profile)) {
-        uint32_t n = (step - SONDE_IDLE_STEPS) % profile->spectrum->transform->period;
-        uint32_t length = profile->waveform_length;
-        return (sonde_setpoint){n < length ? profile->waveform[n] : -profile->waveform[n - length],
-                                profile->sample_us};
+        uint32_t period = profile->spectrum->transform->period, length = profile->waveform_length;
+        uint32_t periods = (step - SONDE_IDLE_STEPS) / period;
+        uint32_t n = step - SONDE_IDLE_STEPS - periods * period;
+        const int32_t *own = profile->waveform;
+        if (profile->realisations > 1) {
+            own += periods / (profile->settle_periods + profile->periods) * length;
+        }
+        return (sonde_setpoint){n < length ? own[n] : -own[n - length], profile->sample_us};
     }
     if (step < first_load_step(profile)) {
         const sonde_sweep_tables *sweep = profile->sweep;
@@ -61,20 +65,30 @@ sonde_setpoint sonde_diagnosis_setpoint(const sonde_profile *profile, uint32_t s
     return (sonde_setpoint){0, step < sonde_diagnosis_steps(profile) ? profile->rest_step_us : 0};
 }
 
-/* The work memory is the multisine's, then that of one tone, then the tones' results. */
-static size_t spectrum_bytes(const sonde_spectrum_tables *tables, uint32_t cells)
+enum { SPECTRUM, BLA, RESIDUALS, CYCLES, HARMONICS, PARTS };
+
+/* Where each part of the work memory starts, and where the last ends. */
+static void lay_out(const sonde_profile *profile, size_t at[PARTS + 1])
 {
-    return (sonde_spectrum_bytes(tables, cells) + 7) / 8 * 8;
+    const sonde_sweep_tables *sweep = profile->sweep;
+    uint32_t cells = profile->cells;
+    const size_t bytes[PARTS] = {
+        sonde_spectrum_bytes(profile->spectrum, cells),
+        profile->realisations > 1 ? sonde_bla_bytes(profile->spectrum, cells) : 0,
+        profile->detectors && profile->detectors->blocks ? sizeof(sonde_residual) * cells : 0,
+        sweep ? sonde_spectrum_bytes(sweep->spectrum, cells) : 0,
+        sweep ? sizeof(sonde_harmonics) * cells * sweep->count : 0};
+    at[0] = 0;
+    for (uint32_t part = 0; part < PARTS; part++) {
+        at[part + 1] = at[part] + (bytes[part] + 7) / 8 * 8;
+    }
 }
 
 size_t sonde_diagnosis_bytes(const sonde_profile *profile)
 {
-    size_t bytes = spectrum_bytes(profile->spectrum, profile->cells);
-    if (profile->sweep) {
-        bytes += spectrum_bytes(profile->sweep->spectrum, profile->cells) +
-                 sizeof(sonde_harmonics) * profile->cells * profile->sweep->count;
-    }
-    return bytes;
+    size_t at[PARTS + 1];
+    lay_out(profile, at);
+    return at[PARTS];
 }
 
 static bool sweep_valid(const sonde_sweep_tables *sweep, uint32_t cells)
@@ -102,10 +116,11 @@ static bool sweep_valid(const sonde_sweep_tables *sweep, uint32_t cells)
 static bool profile_valid(const sonde_profile *profile)
 {
     const sonde_model_tables *model = profile->model;
-    if (profile->spectrum && (!sonde_spectrum_bytes(profile->spectrum, profile->cells) ||
-                              !profile->waveform || profile->periods == 0 ||
-                              (profile->waveform_length != period_of(profile) &&
-                               2 * profile->waveform_length != period_of(profile)))) {
+    if (profile->spectrum &&
+        (!sonde_spectrum_bytes(profile->spectrum, profile->cells) || !profile->waveform ||
+         profile->periods == 0 || profile->realisations - 1 >= SONDE_MAX_REALISATIONS ||
+         (profile->waveform_length != period_of(profile) &&
+          2 * profile->waveform_length != period_of(profile)))) {
         return false;
     }
     return (profile->ici ? profile->rest_steps : !(profile->load_steps | profile->rest_steps)) &&
@@ -124,22 +139,32 @@ sonde_status sonde_diagnosis_init(sonde_diagnosis *diagnosis, const sonde_profil
     if (!profile_valid(profile)) {
         return SONDE_BAD_TABLE;
     }
-    if (bytes < sonde_diagnosis_bytes(profile) || (uintptr_t)memory % 8) {
+    size_t at[PARTS + 1];
+    uint8_t *own = memory;
+    lay_out(profile, at);
+    if (bytes < at[PARTS] || (uintptr_t)memory % 8) {
         return SONDE_NO_MEMORY;
     }
     if (profile->ici && sonde_ici_init(&diagnosis->ici, profile->ici, profile->cells) != SONDE_OK) {
         return SONDE_BAD_TABLE;
     }
+    if (profile->detectors && profile->detectors->blocks) {
+        if (sonde_blocks_init(&diagnosis->blocks, profile->detectors->blocks) != SONDE_OK) {
+            return SONDE_BAD_TABLE;
+        }
+        diagnosis->residuals = memset(own + at[RESIDUALS], 0, at[CYCLES] - at[RESIDUALS]);
+    }
     if (profile->spectrum) {
-        (void)sonde_spectrum_init(&diagnosis->spectrum, profile->spectrum, profile->cells, memory,
-                                  bytes);
+        (void)sonde_spectrum_init(&diagnosis->spectrum, profile->spectrum, profile->cells, own,
+                                  at[BLA]);
+    }
+    if (profile->realisations > 1) {
+        (void)sonde_bla_init(&diagnosis->bla, &diagnosis->spectrum, own + at[BLA], SIZE_MAX);
     }
     if (profile->sweep) {
-        uint8_t *own = (uint8_t *)memory + spectrum_bytes(profile->spectrum, profile->cells);
-        diagnosis->cycles.memory = own;
+        diagnosis->cycles.memory = own + at[CYCLES];
         diagnosis->cycle_tables = *profile->sweep->spectrum;
-        diagnosis->harmonics =
-            (void *)(own + spectrum_bytes(profile->sweep->spectrum, profile->cells));
+        diagnosis->harmonics = (void *)(own + at[HARMONICS]);
     }
     diagnosis->profile = profile;
     return SONDE_OK;
@@ -156,6 +181,32 @@ static sonde_status add_idle(sonde_diagnosis *diagnosis, const int32_t *frame)
         diagnosis->idle_sums[cell] += frame[cell + 1];
     }
     return SONDE_OK;
+}
+
+/* The model runs all along, and so has settled when the last realisation is compared with it. */
+static sonde_status add_multisine(sonde_diagnosis *diagnosis, const int32_t *frame)
+{
+    const sonde_profile *profile = diagnosis->profile;
+    uint32_t length = realisation_steps(profile), step = diagnosis->step - SONDE_IDLE_STEPS;
+    step -= diagnosis->bla.realisations * length;
+    bool measured = step >= profile->settle_periods * period_of(profile);
+    sonde_status status = SONDE_OK;
+    if (measured) {
+        status = profile->realisations > 1 ? sonde_bla_add(&diagnosis->bla, frame, 1)
+                                           : sonde_spectrum_add(&diagnosis->spectrum, frame, 1);
+    }
+    if (status == SONDE_OK && diagnosis->residuals) {
+        int32_t predicted = 0;
+        status = sonde_blocks_run(&diagnosis->blocks, frame, &predicted, 1);
+        bool compared = measured && diagnosis->bla.realisations + 1 == profile->realisations;
+        for (uint32_t cell = 0; compared && cell < profile->cells; cell++) {
+            (void)sonde_residual_add(&diagnosis->residuals[cell], frame[cell + 1], predicted);
+        }
+    }
+    if (status == SONDE_OK && step + 1 == length) {
+        (void)sonde_bla_end(&diagnosis->bla);
+    }
+    return status;
 }
 
 static sonde_status add_sweep(sonde_diagnosis *diagnosis, const int32_t *frame)
@@ -218,8 +269,8 @@ sonde_status sonde_diagnosis_add(sonde_diagnosis *diagnosis, uint32_t time_us, c
         status = add_ici(diagnosis, time_us, frame);
     } else if (diagnosis->step >= first_sweep_step(profile)) {
         status = add_sweep(diagnosis, frame);
-    } else if (diagnosis->step >= first_measured_step(profile)) {
-        status = sonde_spectrum_add(&diagnosis->spectrum, frame, 1);
+    } else {
+        status = add_multisine(diagnosis, frame);
     }
     if (status != SONDE_OK) {
         return status;

@@ -9,6 +9,8 @@
 
 #include "charge.h"
 #include "guard.h"
+#include "sonde/bla.h"
+#include "sonde/blocks.h"
 #include "sonde/harmonics.h"
 #include "sonde/ici.h"
 #include "sonde/model.h"
@@ -65,6 +67,16 @@ typedef struct {
     const sonde_spectrum_tables *spectrum; /* as sonde/harmonics.h asks */
 } sonde_sweep_tables;
 
+/* SONDE_FLAG_DISTORTED: SINAD is under its least; or it has dropped from its value when new, while
+ * the odd or the even level has risen. SONDE_FLAG_OFF_MODEL: the residual is over its limit. */
+typedef struct {
+    int32_t sinad_drop; /* dB, with 8 fraction bits */
+    int32_t sinad_min;
+    sonde_real rise; /* a factor */
+    sonde_real residual_percent;
+    const sonde_blocks_tables *blocks; /* NULL without a running model */
+} sonde_detector_tables;
+
 typedef enum {
     SONDE_TRAINED_NEVER = 0,
     SONDE_TRAINED_ON_SIMULATION = 1,
@@ -77,12 +89,13 @@ typedef struct {
     uint32_t multisine_hash; /* results compare with a baseline that has the same; 0 without one */
     uint32_t sweep_hash;
     uint32_t cells;
-    sonde_real volt;     /* volts in a count */
-    sonde_real ampere;   /* amperes in a count */
-    sonde_real ohm;      /* ohms in a ratio of counts */
-    int32_t zero_volts;  /* add this to a voltage's counts before scaling them */
-    uint32_t trained_on; /* a sonde_training */
-    uint32_t sample_us;  /* of the idle steps and the multisine */
+    sonde_real volt;       /* volts in a count */
+    sonde_real ampere;     /* amperes in a count */
+    sonde_real ohm;        /* ohms in a ratio of counts */
+    int32_t zero_volts;    /* add this to a voltage's counts before scaling them */
+    uint32_t trained_on;   /* a sonde_training */
+    uint32_t sample_us;    /* of the idle steps and the multisine */
+    uint32_t realisations; /* each has its own waveform, and settles again */
     uint32_t settle_periods;
     uint32_t periods;
     uint32_t waveform_length; /* a period, or half of one that then repeats with the other sign */
@@ -91,10 +104,11 @@ typedef struct {
     uint32_t load_step_us;
     uint32_t rest_steps;
     uint32_t rest_step_us;
-    const int32_t *waveform;
+    const int32_t *waveform; /* [realisations][waveform_length] */
     const sonde_limits *limits;
     const sonde_charge_tables *charge;
-    const sonde_spectrum_tables *spectrum; /* each of these four may be NULL */
+    const sonde_spectrum_tables *spectrum; /* each of these five may be NULL */
+    const sonde_detector_tables *detectors;
     const sonde_sweep_tables *sweep;
     const sonde_ici_tables *ici;
     const sonde_model_tables *model;
@@ -104,20 +118,24 @@ typedef struct {
 /* What the caller knows of a cell, and a diagnosis cannot measure. Each may be absent. */
 typedef struct {
     sonde_real soc_ppm;
-    sonde_real nfr_intercept_v; /* when new */
+    sonde_real nfr_intercept_v; /* this and the rest are as when new */
+    sonde_real sinad_db;
+    sonde_real odd_rms_v;
+    sonde_real even_rms_v;
 } sonde_prior;
 
 /* One cell's results, in counts. Those of a stage that the profile leaves out are absent. */
 typedef struct {
-    sonde_levels levels;
+    sonde_levels levels; /* of the last realisation, as are the lines and the residual */
     sonde_interruption interruption;
     sonde_nfr_line nfr;   /* in volts */
     sonde_prediction soh; /* percent; absent without a model, or if a feature is flagged */
     sonde_real features[SONDE_SVR_MAX_FEATURES]; /* as the model took them, and then zeros */
     sonde_prior prior;
+    sonde_real residual_percent; /* absent too if the current has left the running model's range */
     sonde_real rest_voltage;
     int32_t temperature_mc; /* at the last idle step, in thousandths of a degree Celsius */
-    uint32_t flags; /* those of the tones' Z1; SONDE_FLAG_DIFFERS, in a pack of at least 4 cells */
+    uint32_t flags; /* of the detectors, the BLA and the tones' Z1, and SONDE_FLAG_DIFFERS */
 } sonde_report;
 
 typedef struct {
@@ -128,6 +146,9 @@ typedef struct {
     int32_t temperature_mc;
     int32_t idle_sums[SONDE_MAX_CELLS];
     sonde_spectrum spectrum; /* pass this to sonde_spectrum_line for the lines */
+    sonde_bla bla;           /* and this to sonde_bla_read, if there are several realisations */
+    sonde_blocks blocks;
+    sonde_residual *residuals;
     sonde_spectrum cycles;
     sonde_spectrum_tables cycle_tables;
     sonde_harmonics *harmonics; /* [cells][tones], to be read once the diagnosis has ended */

@@ -17,6 +17,39 @@ static uint32_t upload(sonde_job *job, uint32_t *arena, size_t arena_words,
     return SONDE_OK;
 }
 
+static sonde_status start(sonde_job *job, const sonde_open *open, uint8_t *memory, size_t bytes)
+{
+    const sonde_unpacked *tables = &job->tables;
+    uint32_t cells = open->channels - 1;
+    switch (open->kind) {
+    case SONDE_JOB_TRANSFORM:
+        return sonde_transform_init(&job->state.transform, &tables->transform, open->channels,
+                                    memory, bytes);
+    case SONDE_JOB_ICI:
+        return sonde_ici_init(&job->state.ici, &tables->ici, cells);
+    case SONDE_JOB_PULSE:
+        return sonde_pulse_init(&job->state.pulse, &tables->pulse, cells);
+    case SONDE_JOB_RESIDUAL:
+        return cells == 1 ? sonde_blocks_init(&job->state.blocks, &tables->blocks)
+                          : SONDE_BAD_ARGUMENT;
+    case SONDE_JOB_MODEL:
+        return tables->model.svr && tables->model.svr->features - 1 < SONDE_SVR_MAX_FEATURES
+                   ? SONDE_OK
+                   : SONDE_BAD_TABLE;
+    default:
+        break;
+    }
+    sonde_status status =
+        sonde_spectrum_init(&job->state.spectrum, &tables->spectrum, cells, memory, bytes);
+    if (status != SONDE_OK || open->kind != SONDE_JOB_BLA) {
+        return status;
+    }
+    size_t used = (sonde_spectrum_bytes(&tables->spectrum, cells) + 7) / 8 * 8;
+    return used > bytes
+               ? SONDE_NO_MEMORY
+               : sonde_bla_init(&job->bla, &job->state.spectrum, memory + used, bytes - used);
+}
+
 static uint32_t open_job(sonde_job *job, const sonde_profile *profile, uint8_t *arena,
                          size_t arena_bytes, const sonde_message *request)
 {
@@ -33,22 +66,8 @@ static uint32_t open_job(sonde_job *job, const sonde_profile *profile, uint8_t *
     } else if (!sonde_unpack(&job->tables, open.kind, arena, open.table_bytes)) {
         return SONDE_BAD_TABLE;
     }
-    size_t used = (open.table_bytes + 7u) / 8 * 8, left = arena_bytes - used;
-    sonde_status status = SONDE_OK;
-    if (open.kind == SONDE_JOB_TRANSFORM) {
-        status = sonde_transform_init(&job->state.transform, &job->tables.transform, open.channels,
-                                      arena + used, left);
-    } else if (open.kind == SONDE_JOB_SPECTRUM || open.kind == SONDE_JOB_HARMONICS) {
-        status = sonde_spectrum_init(&job->state.spectrum, &job->tables.spectrum, open.channels - 1,
-                                     arena + used, left);
-    } else if (open.kind == SONDE_JOB_ICI) {
-        status = sonde_ici_init(&job->state.ici, &job->tables.ici, open.channels - 1);
-    } else if (open.kind == SONDE_JOB_PULSE) {
-        status = sonde_pulse_init(&job->state.pulse, &job->tables.pulse, open.channels - 1);
-    } else if (!job->tables.model.svr ||
-               job->tables.model.svr->features - 1 >= SONDE_SVR_MAX_FEATURES) {
-        status = SONDE_BAD_TABLE;
-    }
+    size_t used = (open.table_bytes + 7u) / 8 * 8;
+    sonde_status status = start(job, &open, arena + used, arena_bytes - used);
     if (status == SONDE_OK) {
         job->kind = open.kind;
         job->channels = open.channels;
@@ -63,6 +82,13 @@ static uint32_t row_words(const sonde_job *job)
                : job->channels + (job->kind == SONDE_JOB_ICI || job->kind == SONDE_JOB_PULSE);
 }
 
+static sonde_status compare(sonde_job *job, const int32_t *frame)
+{
+    int32_t predicted;
+    sonde_status status = sonde_blocks_run(&job->state.blocks, frame, &predicted, 1);
+    return status == SONDE_OK ? sonde_residual_add(&job->residual, frame[1], predicted) : status;
+}
+
 static sonde_status feed_row(sonde_job *job, const uint32_t *row)
 {
     const int32_t *frame = (const int32_t *)row;
@@ -73,6 +99,10 @@ static sonde_status feed_row(sonde_job *job, const uint32_t *row)
     case SONDE_JOB_SPECTRUM:
     case SONDE_JOB_HARMONICS:
         return sonde_spectrum_add(&job->state.spectrum, frame, 1);
+    case SONDE_JOB_BLA:
+        return sonde_bla_add(&job->bla, frame, 1);
+    case SONDE_JOB_RESIDUAL:
+        return compare(job, frame);
     case SONDE_JOB_ICI:
         job->time_us += row[0];
         return sonde_ici_add(&job->state.ici, &job->time_us, frame + 1, 1, NULL);
@@ -104,6 +134,21 @@ static uint32_t feed(sonde_job *job, const sonde_message *request, sonde_message
     return status;
 }
 
+static uint32_t flush(sonde_job *job)
+{
+    switch (job->kind) {
+    case SONDE_JOB_ICI:
+        return sonde_ici_flush(&job->state.ici);
+    case SONDE_JOB_BLA:
+        return sonde_bla_end(&job->bla);
+    case SONDE_JOB_RESIDUAL:
+        memset(&job->residual, 0, sizeof job->residual);
+        return SONDE_OK;
+    default:
+        return SONDE_REFUSED_STATE;
+    }
+}
+
 static uint32_t read_result(const sonde_job *job, const sonde_message *request,
                             sonde_message *reply)
 {
@@ -115,6 +160,7 @@ static uint32_t read_result(const sonde_job *job, const sonde_message *request,
     union {
         sonde_phasor line;
         sonde_levels levels;
+        sonde_estimate estimate;
         sonde_harmonics harmonics;
         sonde_interruption interruption;
         sonde_pulse_result pulse;
@@ -138,8 +184,14 @@ static uint32_t read_result(const sonde_job *job, const sonde_message *request,
     } else if (job->kind == SONDE_JOB_PULSE) {
         status = sonde_pulse_read(&job->state.pulse, slice.channel, &result.pulse);
         sonde_message_put(reply, &result, sizeof result.pulse);
-    } else {
+    } else if (job->kind == SONDE_JOB_RESIDUAL) {
+        result.estimate =
+            (sonde_estimate){sonde_residual_percent(&job->residual), job->state.blocks.flags};
+        sonde_message_put(reply, &result, sizeof result.estimate);
+    } else if (job->kind == SONDE_JOB_MODEL) {
         sonde_message_put(reply, &job->state.prediction, sizeof job->state.prediction);
+    } else {
+        return SONDE_REFUSED_STATE;
     }
     return status;
 }
@@ -163,7 +215,7 @@ uint32_t sonde_job_serve(sonde_job *job, const sonde_profile *profile, void *are
                                                  job->time_us + request->payload[0])
                    : SONDE_REFUSED_STATE;
     case SONDE_REQUEST_FLUSH:
-        return ici ? (uint32_t)sonde_ici_flush(&job->state.ici) : SONDE_REFUSED_STATE;
+        return flush(job);
     case SONDE_REQUEST_READ:
         return open ? read_result(job, request, reply) : SONDE_REFUSED_STATE;
     default:

@@ -18,7 +18,10 @@ typedef struct {
         sonde_ici ici;
         sonde_pulse pulse;
         sonde_prediction prediction;
+        sonde_blocks blocks;
     } state;
+    sonde_bla bla;
+    sonde_residual residual;
 } sonde_job;
 
 /* Serves SONDE_REQUEST_UPLOAD to SONDE_REQUEST_READ, and returns the reply's status. */

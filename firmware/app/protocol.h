@@ -30,6 +30,7 @@ typedef enum {
     SONDE_REQUEST_CLEAR = 10,   /* -> ; forgets a latched fault */
     SONDE_REQUEST_RESET = 11,   /* -> ; resets after the reply */
     SONDE_REQUEST_TONES = 12,   /* sonde_slice -> sonde_harmonics[] */
+    SONDE_REQUEST_BLA = 13,     /* sonde_slice -> sonde_bla_line[] */
 
     SONDE_REQUEST_UPLOAD = 16,  /* offset, words -> */
     SONDE_REQUEST_OPEN = 17,    /* sonde_open -> */
@@ -120,7 +121,10 @@ typedef enum {
     SONDE_JOB_ICI = 3,       /* row: delta_us, then a frame. Result: sonde_interruption */
     SONDE_JOB_MODEL = 4,     /* row: the features. Result: sonde_prediction */
     SONDE_JOB_PULSE = 5,     /* row: as for ICI. Result: sonde_pulse_result */
-    SONDE_JOB_HARMONICS = 6  /* row: a frame. Result: sonde_harmonics */
+    SONDE_JOB_HARMONICS = 6, /* row: a frame. Result: sonde_harmonics */
+    SONDE_JOB_BLA = 7,       /* row: a frame; FLUSH ends a realisation. Result: the BLA */
+    SONDE_JOB_RESIDUAL =
+        8 /* row: current, voltage; FLUSH ends the settling. Result: percent, flags */
 } sonde_job_kind;
 
 typedef struct {

@@ -139,7 +139,8 @@ sonde_status sonde_diagnosis_report(const sonde_diagnosis *diagnosis, uint32_t c
         .interruption = {ABSENT, ABSENT, ABSENT, ABSENT, ABSENT, ABSENT, ABSENT, 0, 0, 0, 0, 0, 0},
         .nfr = {ABSENT, ABSENT, ABSENT, ABSENT, ABSENT, 0},
         .soh = {ABSENT, ABSENT, ABSENT, ABSENT, 0},
-        .prior = {ABSENT, ABSENT}};
+        .prior = {ABSENT, ABSENT, ABSENT, ABSENT, ABSENT},
+        .residual_percent = ABSENT};
     if (!diagnosis || !diagnosis->profile || !report || cell >= diagnosis->profile->cells) {
         return SONDE_BAD_ARGUMENT;
     }
@@ -158,6 +159,13 @@ sonde_status sonde_diagnosis_report(const sonde_diagnosis *diagnosis, uint32_t c
         report->flags = differs(diagnosis, cell, report->interruption.r) ? SONDE_FLAG_DIFFERS : 0u;
     } else if (profile->ici) {
         report->interruption.flags = SONDE_FLAG_NO_CURRENT;
+    }
+    sonde_bla_line line;
+    for (uint32_t i = 0; sonde_bla_read(&diagnosis->bla, cell, i, &line) == SONDE_OK; i++) {
+        report->flags |= line.flags & (SONDE_FLAG_CLIPPED | SONDE_FLAG_NO_CURRENT);
+    }
+    if (profile->detectors) {
+        sonde_detect(diagnosis, cell, report);
     }
     if (profile->sweep) {
         report_sweep(diagnosis, cell, report);

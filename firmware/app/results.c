@@ -70,6 +70,11 @@ static void store(sonde_run *run, sonde_station *station, sonde_record *record)
 /* A baseline counts only for what was measured in the same way. */
 static void recall(sonde_prior *prior, const sonde_record *baseline, const sonde_profile *profile)
 {
+    if (baseline->multisine_hash == profile->multisine_hash) {
+        prior->sinad_db = baseline->sinad_db;
+        prior->odd_rms_v = baseline->odd_rms_v;
+        prior->even_rms_v = baseline->even_rms_v;
+    }
     if (baseline->sweep_hash == profile->sweep_hash) {
         prior->nfr_intercept_v = baseline->nfr_intercept_v;
     }
@@ -96,6 +101,7 @@ static bool put_report(sonde_run *run, const sonde_profile *profile, uint32_t ce
     record->nfr_intercept_v = report.nfr.intercept;
     record->nfr_slope_v = report.nfr.slope;
     record->nfr_ratio = report.nfr.ratio;
+    record->residual_percent = report.residual_percent;
     sonde_line lowest;
     if (sonde_spectrum_line(&run->diagnosis.spectrum, cell, 0, &lowest) == SONDE_OK) {
         record->z_im_ohm = sonde_real_mul(lowest.z_im, profile->ohm);
@@ -111,19 +117,27 @@ void sonde_run_diagnosed(sonde_run *run, sonde_station *station)
     for (uint32_t cell = 0; cell < profile->cells; cell++) {
         sonde_record *record = &run->records[cell];
         sonde_prior *prior = &run->priors[cell];
-        *prior = (sonde_prior){ABSENT, ABSENT};
+        *prior = (sonde_prior){ABSENT, ABSENT, ABSENT, ABSENT, ABSENT};
         bool known = mode && sonde_log_baseline(&station->log, run->start.source, cell + 1, record);
+        sonde_real kept_intercept = known ? record->nfr_intercept_v : prior->nfr_intercept_v;
+        uint32_t kept_hash = known ? record->sweep_hash : 0;
         if (known) {
             recall(prior, record, profile);
         }
         prior->soc_ppm =
             blank_record(run, station, SONDE_RECORD_DIAGNOSIS, cell + 1, record)->soc_ppm;
+        bool sound = put_report(run, profile, cell);
         /* A ratio to a cell that merely came first would call it new, so a sweep must be told. */
-        bool wanted = mode & SONDE_RUN_BASELINE || (mode && !known && !profile->sweep);
-        if (put_report(run, profile, cell) && wanted) {
+        bool first = mode && !known && !profile->sweep &&
+                     !(record->flags & (SONDE_FLAG_DISTORTED | SONDE_FLAG_OFF_MODEL));
+        if (sound && (first || mode & SONDE_RUN_BASELINE)) {
             record->kind = SONDE_RECORD_BASELINE;
             recall(prior, record, profile);
             (void)put_report(run, profile, cell);
+            if (record->nfr_intercept_v.exponent == SONDE_ABSENT) { /* it cannot be taken again */
+                record->nfr_intercept_v = kept_intercept;
+                record->sweep_hash = kept_hash;
+            }
         }
         store(run, station, record);
     }

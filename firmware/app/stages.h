@@ -8,4 +8,7 @@
 
 enum { INTERRUPTION_AHEAD, INTERRUPTION_RUNNING, INTERRUPTION_DONE };
 
+/* Sets the residual and the flags of the detectors, once the levels and the prior are there. */
+void sonde_detect(const sonde_diagnosis *diagnosis, uint32_t cell, sonde_report *report);
+
 #endif

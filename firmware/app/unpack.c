@@ -94,6 +94,16 @@ static void unpack_model(reader *in, sonde_model_tables *model, sonde_svr_tables
     ARRAY(in, model->directions, model->axes * term);
 }
 
+static const sonde_curve_tables *unpack_curve(reader *in, sonde_curve_tables *curve)
+{
+    if (!present(in)) {
+        return NULL;
+    }
+    SCALARS(in, curve, knots);
+    ARRAY(in, curve->values, curve->knots);
+    return curve;
+}
+
 bool sonde_unpack(sonde_unpacked *tables, uint32_t kind, const void *upload, size_t bytes)
 {
     reader in = {.next = upload, .left = bytes};
@@ -104,6 +114,7 @@ bool sonde_unpack(sonde_unpacked *tables, uint32_t kind, const void *upload, siz
         break;
     case SONDE_JOB_SPECTRUM:
     case SONDE_JOB_HARMONICS:
+    case SONDE_JOB_BLA:
         unpack_spectrum(&in, tables);
         break;
     case SONDE_JOB_ICI:
@@ -115,6 +126,12 @@ bool sonde_unpack(sonde_unpacked *tables, uint32_t kind, const void *upload, siz
         break;
     case SONDE_JOB_MODEL:
         unpack_model(&in, &tables->model, &tables->svr);
+        break;
+    case SONDE_JOB_RESIDUAL:
+        SCALARS(&in, &tables->blocks, direct);
+        ARRAY(&in, tables->blocks.sections, tables->blocks.count);
+        tables->blocks.input = unpack_curve(&in, &tables->curves[0]);
+        tables->blocks.output = unpack_curve(&in, &tables->curves[1]);
         break;
     default:
         return false;

@@ -8,6 +8,7 @@
 
 #include <stdbool.h>
 
+#include "sonde/blocks.h"
 #include "sonde/ici.h"
 #include "sonde/model.h"
 #include "sonde/pulse.h"
@@ -22,6 +23,8 @@ typedef struct {
     sonde_pulse_tables pulse;
     sonde_svr_tables svr;
     sonde_model_tables model;
+    sonde_blocks_tables blocks;
+    sonde_curve_tables curves[2];
 } sonde_unpacked;
 
 /* `kind` is a sonde_job_kind. False unless the upload holds exactly such tables. */

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellsonde._types import Floats, Ints, Words
-from cellsonde.analysis.proof_cases import random_model
+from cellsonde.analysis.proof_cases import random_cell_model, random_model
+from cellsonde.identify.structures import simulate
 from cellsonde.profile import Model, Multisine
+from cellsonde.profile.cell_model import CellModel
 from cellsonde.tables.multisine import unit_waveform
 
 FULL_SCALE = 2**23
@@ -65,3 +67,9 @@ def interruption() -> tuple[Ints, Words, Floats]:
     k_err, r_err = np.sqrt(np.diag(covariance))
     frames = np.column_stack([np.r_[current, 0 * x], 6_000_000 + np.r_[0, change]])
     return times, frames.astype(np.int32), np.array([intercept, r_err, slope, k_err]) / -current
+
+
+def running_model() -> tuple[CellModel, Words, Floats]:
+    """Three real poles up to 0.999, and 29 knots a curve; currents of 1 A full scale; volts."""
+    model = random_cell_model(np.random.default_rng(0), [0.999, 0.97, 0.6], 29)
+    return model, multisine(1000), simulate(model, multisine(1000) / FULL_SCALE)[1]

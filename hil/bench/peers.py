@@ -120,6 +120,21 @@ def least_squares(core: str) -> Cost:
     return _cost(machine, floor_db, 0, machine.sizes["x"] + machine.sizes["y"])
 
 
+def float_blocks(core: str) -> Cost:
+    model, currents, exact = inputs.running_model()
+    sizes = {"KNOTS": len(model.input.values), "POLES": len(model.poles), "SAMPLES": len(currents)}
+    machine = _machine(core, "blocks", **sizes)
+    curves = ([1 / own.step, own.zero, *own.values] for own in (model.input, model.output))
+    reals = (np.array(own)[:, 0] for own in (model.poles, model.residues_ohm))
+    tables = np.hstack([*curves, model.direct_ohm, *reals]).astype(np.float32)
+    amperes = (currents / inputs.FULL_SCALE).astype(np.float32)
+    output = machine.put(np.zeros_like(amperes))
+    machine.call("work", machine.put(tables), machine.put(amperes), output)
+    floor_db = inputs.decibels((machine.get(output, np.float32, len(exact)) - exact) / exact.std())
+    require(floor_db < -50, "the float32 model differs from float64")
+    return _cost(machine, floor_db, tables.nbytes, machine.sizes["state"])
+
+
 PEERS: dict[str, tuple[str, Callable[[str], Cost]]] = {
     "dft4096": ("arm_rfft_q31", rfft),
     "dft5000": ("arm_rfft_q31, N = 4096", rfft),
@@ -127,4 +142,5 @@ PEERS: dict[str, tuple[str, Callable[[str], Cost]]] = {
     "bank16_by_sample": ("float32 Goertzel", goertzel),
     "svr64x8": ("arm_svm_rbf_predict_f32", svm),
     "ici100": ("float32 least squares", least_squares),
+    "blocks1000": ("float32 model", float_blocks),
 }

@@ -35,7 +35,7 @@ class PresetCost:
 
 def measure(core: str, preset: str) -> PresetCost:
     made = design(preset)
-    tables, period = made.tables, len(made.tables.multisine)
+    tables, period = made.tables, made.tables.period
     rig = TwinRig(made.profile, [TwinCell(85, seed=n) for n in range(tables.cells)])
     setpoints, holds = schedule(tables)
     frames = np.vstack([rig.step(setpoints[[n]], hold) for n, hold in enumerate(holds.tolist())])
@@ -48,8 +48,9 @@ def measure(core: str, preset: str) -> PresetCost:
         costs[step] = machine.instructions
     checked(machine, reference.diagnose(tables, times, frames, rig.temperature_mc)[0], 0, 0, 0)
 
-    start = lib.SONDE_IDLE_STEPS + tables.settle_periods * period
-    measured = np.arange(start, start + tables.periods * period)
+    steps = np.arange((tables.settle_periods + tables.periods) * tables.multisines.size)
+    own = steps.reshape(tables.realisations, -1)[:, tables.settle_periods * period :]
+    measured = lib.SONDE_IDLE_STEPS + own.ravel()
     stack = worst_stack_bytes(core, machine.image, made.needs.engine or "bank")
     require(stack >= machine.stack_bytes, "the call graph misses stack that was used")
     ram = machine.sizes["state"] + machine.sizes["memory"]

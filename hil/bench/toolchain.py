@@ -19,7 +19,7 @@ CORES = {
 }
 OUR_FLAGS = [*FLAGS, f"-I{ROOT}/c_kernels/include", f"-I{ROOT}/firmware/app"]
 KERNELS = sorted((ROOT / "c_kernels/src").glob("*.c"))
-SEQUENCER = [ROOT / "firmware/app" / name for name in ("diagnosis.c", "report.c")]
+SEQUENCER = [ROOT / "firmware/app" / name for name in ("diagnosis.c", "report.c", "detectors.c")]
 _SCRATCH = tempfile.TemporaryDirectory()
 atexit.register(_SCRATCH.cleanup)
 

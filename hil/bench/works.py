@@ -9,6 +9,7 @@ from cellsonde import reference
 from cellsonde._abi import fields, lib, to_float, to_real
 from cellsonde._errors import DeviceError
 from cellsonde._types import Ints, Words
+from cellsonde.tables.blocks import blocks_tables
 from cellsonde.tables.ici import ici_tables
 from cellsonde.tables.layout import Bound, table_bytes
 from cellsonde.tables.output import c_definitions
@@ -96,6 +97,19 @@ def ici(core: str) -> Cost:
     return _cost(machine, tables, inputs.decibels(measured / exact - 1))
 
 
+def blocks(core: str) -> Cost:
+    model, currents, exact = inputs.running_model()
+    tables = blocks_tables(model, 1 / inputs.FULL_SCALE, 1 / inputs.FULL_SCALE)
+    machine, expected = (
+        prepared(core, "blocks", tables, SAMPLES=len(currents)),
+        reference.blocks(tables, currents)[0],
+    )
+    checked(machine, expected, machine.put(currents))
+    return _cost(
+        machine, tables, inputs.decibels((expected / inputs.FULL_SCALE - exact) / exact.std())
+    )
+
+
 WORKS: dict[str, Callable[[str], Cost]] = {
     "dft4096": partial(transform, engine="dft", period=4096, bins=np.arange(1, 820), chunk=4096),
     "dft5000": partial(transform, engine="dft", period=5000, bins=np.arange(1, 1001), chunk=5000),
@@ -105,4 +119,5 @@ WORKS: dict[str, Callable[[str], Cost]] = {
     ),
     "svr64x8": svr,
     "ici100": ici,
+    "blocks1000": blocks,
 }

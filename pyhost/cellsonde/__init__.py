@@ -13,11 +13,14 @@ if TYPE_CHECKING:
     from cellsonde.analysis.multisine import spectrum
     from cellsonde.analysis.proof import Verification, verify
     from cellsonde.analysis.pulses import Pulse, PulseResult, pulse
+    from cellsonde.analysis.realisations import Bla, BlaLine, bla
     from cellsonde.analysis.reproducibility import Gauge, gauge
     from cellsonde.analysis.results import FLAG_REASONS, Interruption, Line, Spectrum, Uncertainty
     from cellsonde.analysis.sines import harmonics
     from cellsonde.analysis.tones import Harmonics, Sweep
     from cellsonde.device.flashing import Flashed, Image, build, flash
+    from cellsonde.identify.limits import Limit
+    from cellsonde.identify.scoring import BlockModel, Identification, identify_models
     from cellsonde.profile import init
     from cellsonde.records import Record, read_record
     from cellsonde.report.page import demo
@@ -32,6 +35,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FLAG_REASONS",
+    "Bla",
+    "BlaLine",
+    "BlockModel",
     "Conversion",
     "Demo",
     "DeviceError",
@@ -43,9 +49,11 @@ __all__ = [
     "Harmonics",
     "History",
     "IciResult",
+    "Identification",
     "Image",
     "InputError",
     "Interruption",
+    "Limit",
     "Line",
     "Measurement",
     "Needs",
@@ -62,6 +70,7 @@ __all__ = [
     "TwinCell",
     "Uncertainty",
     "Verification",
+    "bla",
     "build",
     "convert",
     "demo",
@@ -71,6 +80,7 @@ __all__ = [
     "harmonics",
     "history",
     "ici",
+    "identify_models",
     "init",
     "measure",
     "plot",
@@ -96,11 +106,14 @@ _MODULES = {
     "analysis.multisine": "spectrum",
     "analysis.proof": "Verification verify",
     "analysis.pulses": "Pulse PulseResult pulse",
+    "analysis.realisations": "Bla BlaLine bla",
     "analysis.reproducibility": "Gauge gauge",
     "analysis.results": "FLAG_REASONS Interruption Line Spectrum Uncertainty",
     "analysis.sines": "harmonics",
     "analysis.tones": "Harmonics Sweep",
     "device.flashing": "Flashed Image build flash",
+    "identify.limits": "Limit",
+    "identify.scoring": "BlockModel Identification identify_models",
     "profile": "init",
     "records": "Record read_record",
     "report.page": "demo",

@@ -18,11 +18,12 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 
 class Results(NamedTuple):
-    """Of a diagnosis: sonde_report, sonde_line [lines] and sonde_harmonics [tones], by cell."""
+    """Of a diagnosis: each cell's sonde_report, and its sonde_line, _harmonics and _bla_line."""
 
     reports: Words
     lines: Words
     tones: Words
+    bla: Words
 
 
 def no_progress(task: str, done: int, total: int) -> None:

@@ -34,9 +34,10 @@ def test_any_cycle_length_gives_the_known_harmonics_through_drift(per_cycle, cyc
     assert (result.frequency_hz, result.current_a) == pytest.approx((2, 0.5), rel=1e-5)
 
 
-def test_a_skew_is_turned_back_and_rests_are_left_out():
+@pytest.mark.parametrize("rest", [6, 12, 100])
+def test_a_skew_is_turned_back_and_rests_are_left_out(rest):
     _, current, voltage = sine(40.3, 9, drift=0, delay_s=0.004)
-    padded = np.pad(current, 100), np.pad(voltage, 100, constant_values=3.7)
+    padded = np.pad(current, rest), np.pad(voltage, rest, constant_values=3.7)
     result = harmonics(Record(np.arange(len(padded[0])) / 80.6, *padded), 2, skew_s=0.004)
     assert impedances(result) == pytest.approx((Z1, Z2), rel=2e-3)
     assert "before or after the sine" in result.warnings[0]

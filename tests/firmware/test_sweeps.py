@@ -8,8 +8,8 @@ from cellsonde.analysis.diagnosis import diagnoses_of
 from cellsonde.analysis.proof import run_mismatch
 from cellsonde.device import open_device
 from cellsonde.profile import Feature, Model
+from cellsonde.profile.document import write_document
 from cellsonde.profile.quantities import QUANTITIES, title_of
-from cellsonde.soh.evaluation import save_model
 from cellsonde.twin import TwinRig
 from tests.profiles import edited
 
@@ -69,6 +69,10 @@ def test_the_ratio_needs_a_baseline_that_was_asked_for_and_measured_alike():
     assert (aged.nfr_slope_v, aged.nfr_intercept_v) == pytest.approx(line, rel=1e-3)
     assert cellsonde.history().entries[-1].nfr_ratio == aged.nfr_ratio
 
+    cellsonde.measure(profile="tiny", baseline=True)
+    assert (
+        "5 K from" in cellsonde.measure(profile="nfr", twin=TwinCell(temperature_c=20)).warnings[0]
+    )
     narrowed = edited("nfr", sweep={"frequencies_hz": [1, 2, 5, 10, 20, 50, 100]})
     assert sweep(narrowed, twin=TwinCell(80)).nfr_ratio == pytest.approx(aged.nfr_ratio, rel=0.01)
     assert sweep(edited("nfr", sweep={"current_a": 6})).nfr_ratio is None
@@ -83,7 +87,7 @@ def test_a_model_gets_every_quantity_as_the_ageing_table_has_it(tmp_path):
         for name, hz in names
     ]
     parts = {"weights": [1], "vectors": [[1] * len(names)], "bias": 0, "kernel": "linear"}
-    save_model(
+    write_document(
         Model(version=1, trained_on="simulation", features=features, **parts), tmp_path / "m"
     )
     profile = edited(

@@ -76,3 +76,13 @@ def test_an_unfitted_or_imprecise_one_is_refused_and_writes_nothing(tmp_path):
     with pytest.raises(InputError, match="over the tolerance"):
         from_sklearn(SVR().fit(X, Y), X, tmp_path / "m", tolerance=1e-9)
     assert not list(tmp_path.iterdir())
+
+
+def test_rows_or_targets_that_were_not_fitted_are_refused(tmp_path):
+    rows = X.to_numpy()
+    fitted = make_pipeline(StandardScaler(), SVR()).fit(rows, Y)
+    for wrong in (rows[:, ::-1], fitted[0].transform(rows)):
+        with pytest.raises(InputError, match="lie outside x"):
+            from_sklearn(fitted, wrong, tmp_path / "m", features=np.array(X.columns))
+    with pytest.raises(InputError, match="another unit"):
+        from_sklearn(fitted, rows, tmp_path / "m", y=Y / 100, groups=range(120))

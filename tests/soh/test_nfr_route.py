@@ -75,3 +75,12 @@ def test_the_preset_is_the_papers_svr_on_the_ratio(tmp_path):
         values = [own.value for own in cellsonde.predict(tmp_path / "m", given).predictions]
         assert values == pytest.approx(svr.predict(z) * soh.std(ddof=1) + soh.mean(), abs=0.02)
     assert load_model(tmp_path / "m").gamma == 1
+
+    late = {
+        title: values[table["cycle"] >= 100 * (table["cell"] == 0)]
+        for title, values in table.items()
+    }
+    rows = cellsonde.predict(tmp_path / "m", late).predictions
+    assert [own.value is None for own in rows] == (late["cell"] == 0).tolist()
+    with pytest.raises(cellsonde.InputError, match="cell 0 starts at a soh of 80"):
+        cellsonde.train(table, "soh", "cell", output=tmp_path / "m", preset="nfr")

@@ -91,6 +91,31 @@ def test_a_byte_budget_is_kept_and_constants_are_named(tmp_path):
     assert any("too few to vouch" in warning for warning in result.warnings)
 
 
+def test_a_model_of_one_temperature_flags_another(tmp_path):
+    table = ageing(5) | {"Temp (°C)": [25] * 30, "simulated": [1.0] * 30}
+    table["R / mOhm"] = 60 - 0.3 * table["health"]
+    result = cellsonde.train(table, "health", "Zelle", "R*", output=tmp_path / "m", **QUICK)
+    assert result.trained_on == "simulation"
+    rows = cellsonde.predict(tmp_path / "m", {"R / mOhm": [33] * 2, "Temp (°C)": [26.5, 15]})
+    assert [own.in_domain for own in rows.predictions] == [True, False]
+    assert rows.predictions[0].value == pytest.approx(90, abs=0.1)
+    assert (
+        "holds from 23 to 27" in cellsonde.predict(tmp_path / "m", {"R / mOhm": [33]}).warnings[0]
+    )
+
+
+def test_a_gap_in_a_feature_is_named(tmp_path):
+    table = ageing(4) | {"Temp (°C)": [10, 40] * 12}
+    result = cellsonde.train(table, "health", "Zelle", output=tmp_path / "m", **QUICK)
+    assert "no row has a Temp (°C) from 10 to 40" in result.warnings[-1]
+
+
+def test_the_predictions_do_not_overwrite_their_table(trained, cli, tmp_path):
+    pl.DataFrame(ageing(4)).write_csv(tmp_path / "t.csv")
+    assert cli("predict", trained[0], tmp_path / "t.csv", "--csv", tmp_path / "t.csv")[0] == 2
+    assert (tmp_path / "t.csv").read_text().startswith("Zelle")
+
+
 def test_a_profile_is_written_for_a_model_and_refused_without_its_features(trained, tmp_path, cli):
     assert "train --as" in cli("init", "--model", trained[0], "-o", tmp_path / "p.toml")[2]
     (tmp_path / "models").mkdir()
@@ -108,8 +133,10 @@ def test_a_profile_is_written_for_a_model_and_refused_without_its_features(train
     )
 
     (tmp_path / "p.toml").write_text(text)
-    path.write_text(json.dumps(load_model(path).model_dump() | {"target_range": [0.7, 1.0]}))
-    assert "SoH in percent" in cli("tables", tmp_path / "p.toml", "-o", tmp_path)[2]
+    content = load_model(path).model_dump()
+    for change in ({"target_range": [0.7, 1.0]}, {"target": "Capacity (Ah)"}):
+        path.write_text(json.dumps(content | change))
+        assert "SoH in percent" in cli("tables", tmp_path / "p.toml", "-o", tmp_path)[2]
 
 
 @pytest.mark.parametrize(
@@ -135,8 +162,12 @@ def test_a_profile_is_written_for_a_model_and_refused_without_its_features(train
         (lambda t: t, ["--features", "health"], "cannot be a feature"),
         (lambda t: t, ["--max-bytes", 500], "takes at least"),
         (lambda t: t, ["--as", "x2=volts"], "not a quantity"),
-        (lambda t: t, ["--preset", "nfr"], "needs NFR"),
-        (lambda t: t, ["-o", "t.csv"], "overwrite its table"),
+        (
+            lambda t: t.with_columns(health=pl.Series([100, 96, 92, 88, 84, 80] * 5)),
+            ["--preset", "nfr"],
+            "needs NFR",
+        ),
+        (lambda t: t, ["-o", "t.csv"], "t.csv is not a model"),
     ],
 )
 def test_bad_input_names_its_cause_and_writes_nothing(
@@ -170,6 +201,7 @@ def test_rows_with_gaps_are_left_out_on_request(tmp_path):
         ("z2_im_ohm_per_a@5Hz", ("z2_im_ohm_per_a", 5, 1)),
         ("NFR 20 Hz / µV", ("nfr_v", 20, 1e-6)),
         ("soc_pct", ("soc_percent", None, 1)),
+        ("Re 1 MHz", ("z_re_ohm", 1e6, 1)),
         ("temp_K", None),
         ("re", None),
         ("r_10", None),

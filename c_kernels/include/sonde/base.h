@@ -50,7 +50,9 @@ typedef enum {
     SONDE_FLAG_MISSING_FEATURE = 0x8000, /* a feature was absent or not to be trusted */
     SONDE_FLAG_NOT_PERIODIC = 0x10000,   /* the current does not repeat with this period */
     SONDE_FLAG_EDGE_OUTLIER = 0x20000,   /* the last loaded sample jumped, and was left out */
-    SONDE_FLAG_DIFFERS = 0x40000         /* R stands out from the rest of the pack */
+    SONDE_FLAG_DIFFERS = 0x40000,        /* R stands out from the rest of the pack */
+    SONDE_FLAG_DISTORTED = 0x80000,      /* the cell distorts far more than when new */
+    SONDE_FLAG_OFF_MODEL = 0x100000      /* the voltage strays from the running model */
 } sonde_flag;
 
 /* A complex number, or any two words that are loaded together. */

@@ -4,7 +4,7 @@ import math
 from typing import Protocol
 
 _LEAST_RISE = 0.05
-_NOT_OF_THE_FIT = {"differs", "out_of_domain", "missing_feature"}
+_NOT_OF_THE_FIT = {"differs", "out_of_domain", "missing_feature", "off_model"}
 WARNING = "R has risen with no change in k or Im Z: a probable contact fault"
 
 

@@ -23,9 +23,9 @@ class DemoCell:
     soh_percent: float | None
     true_soh_percent: float
     r_ohm: float | None
-    true_r_ohm: float
+    true_r_ohm: float | None
     k_ohm_per_sqrt_s: float | None
-    true_k_ohm_per_sqrt_s: float
+    true_k_ohm_per_sqrt_s: float | None
     odd_rms_v: float | None
     even_rms_v: float | None
     flags: tuple[str, ...]
@@ -83,15 +83,16 @@ def _compare(name: str, cell: TwinCell, soc_percent: float, made: Design, run: R
     assert made.profile.ici
     capacity_ah, load_a = made.profile.cell.capacity_ah, made.profile.ici.current_a
     changes_v = (run.frames[-steps:, 1] - run.frames[-steps - 1, 1]) * scale_of(made).volt
+    known = made.profile.twin.model == "liquid"  # the others have no closed form
     step_s = made.tables.rest_step_us / 1e6
     return DemoCell(
         name=name,
         soh_percent=result.soh_percent,
         true_soh_percent=float(cell.soh_percent),
         r_ohm=fit.r_ohm,
-        true_r_ohm=cell.true_r_ohm(capacity_ah, load_a, soc_percent),
+        true_r_ohm=cell.true_r_ohm(capacity_ah, load_a, soc_percent) if known else None,
         k_ohm_per_sqrt_s=fit.k_ohm_per_sqrt_s,
-        true_k_ohm_per_sqrt_s=cell.true_k_ohm_per_sqrt_s(capacity_ah),
+        true_k_ohm_per_sqrt_s=cell.true_k_ohm_per_sqrt_s(capacity_ah) if known else None,
         odd_rms_v=spectrum.odd_rms_v,
         even_rms_v=spectrum.even_rms_v,
         flags=tuple(dict.fromkeys(spectrum.flags + fit.flags + result.soh_flags)),

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from cellsonde._abi import fields, flag_names, to_float
+from cellsonde._abi import fields, flag_names, lib, to_float
 from cellsonde._types import Floats, Results, Words
+from cellsonde.analysis.realisations import Bla, lines_of
 from cellsonde.analysis.results import Interruption, Scale, Spectrum, interruption_of, spectrum_of
 from cellsonde.analysis.tones import Sweep, sweep_of
 from cellsonde.analysis.uncertainty import with_fit_budget, with_line_budgets
 from cellsonde.tables import Design
+
+_DETECTED = lib.SONDE_FLAG_DISTORTED | lib.SONDE_FLAG_OFF_MODEL
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,8 @@ class Diagnosis:
 
     `soh_trained_on` is "simulation" or "measurement", or None without a model. The SoH has a 90 %
     interval if the model has one and the cell is in its domain. `model_features` are what the
-    model took. `differs`: its R stands out from the rest of the pack.
+    model took. `differs`: its R stands out from the rest of the pack. `detected` has the flags
+    "distorted" and "off_model" of the fault detectors. `spectrum` is of the last realisation.
     """
 
     soh_percent: float | None
@@ -34,6 +38,10 @@ class Diagnosis:
     soc_percent: float | None
     interruption: Interruption | None
     spectrum: Spectrum | None
+    bla: Bla | None
+    residual_percent: float | None
+    sinad_when_new_db: float | None
+    detected: tuple[str, ...]
     sweep: Sweep | None
 
 
@@ -63,6 +71,14 @@ def _spectrum(made: Design, levels: Any, lines: Words) -> Spectrum | None:
     return with_line_budgets(own, made.profile.accuracy)
 
 
+def _bla(made: Design, lines: Words) -> Bla | None:
+    tables, multisine = made.tables.spectrum, made.profile.multisine
+    if not (tables and multisine and len(lines)):
+        return None
+    own = lines_of(lines, tables, scale_of(made), multisine.resolution_hz)
+    return Bla(multisine.realisations, multisine.periods, own)
+
+
 def diagnoses_of(made: Design, results: Results) -> tuple[Diagnosis, ...]:
     scale, names = scale_of(made), [own.name for own in made.model.features] if made.model else []
     return tuple(
@@ -79,6 +95,10 @@ def diagnoses_of(made: Design, results: Results) -> tuple[Diagnosis, ...]:
             soc_percent=to_float(report["prior"]["soc_ppm"], 1e-4),
             interruption=_interruption(made, report["interruption"]),
             spectrum=_spectrum(made, report["levels"], results.lines[cell]),
+            bla=_bla(made, results.bla[cell]),
+            residual_percent=to_float(report["residual_percent"]),
+            sinad_when_new_db=to_float(report["prior"]["sinad_db"]),
+            detected=flag_names(report["flags"] & _DETECTED),
             sweep=sweep_of(report["nfr"], results.tones[cell], made, scale),
         )
         for cell, report in enumerate(fields(results.reports, "sonde_report"))

@@ -22,7 +22,7 @@ _MEASURED = (
     "k_err_ohm_per_sqrt_s",
 )
 _MEASURED_TOO: tuple[str, ...] = ("odd_rms_v", "even_rms_v", "sinad_db", "soh_percent", "z_im_ohm")
-_MEASURED_TOO += ("nfr_intercept_v", "nfr_slope_v", "nfr_ratio")
+_MEASURED_TOO += ("nfr_intercept_v", "nfr_slope_v", "nfr_ratio", "residual_percent")
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Entry:
     nfr_intercept_v: float | None
     nfr_slope_v: float | None
     nfr_ratio: float | None
+    residual_percent: float | None
     soc_percent: float | None
     soc_rested: bool
     temperature_c: float | None

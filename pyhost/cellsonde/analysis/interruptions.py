@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from os import PathLike
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from cellsonde.analysis.results import Interruption, interruption_of, reasons
 from cellsonde.analysis.uncertainty import with_fit_budget
 from cellsonde.profile import ProfileSource, load_profile
 from cellsonde.profile.schema import Accuracy
-from cellsonde.records import Record, RecordSource, as_record
+from cellsonde.records import Record, RecordSource, as_records
 from cellsonde.tables.ici import ici_tables
 
 # Shares of the record's peak current that count as rest. The first serves the main loads, and each
@@ -70,11 +69,10 @@ def ici(
     if radius_m is not None and not 0 < radius_m < 1e-2:
         raise InputError(f"the radius is in metres, such as 5e-6, and cannot be {radius_m}")
     accuracy = load_profile(profile).accuracy if profile else None
-    sources = [records] if isinstance(records, Record | str | PathLike) else records
     fits: list[Interruption] = []
     warnings: list[str] = []
     with kernels_on(device, progress) as kernels:
-        for record in map(as_record, sources):
+        for record in as_records(records):
             own = _replay(kernels, record, window_s, average_s, rest_current_a, accuracy)
             last_cycle = max((fit.cycle for fit in fits if fit.cycle is not None), default=None)
             found = in_cycles(record, own, last_cycle, radius_m)

@@ -1,17 +1,21 @@
 """Runs a diagnosis, or a passive watch, on a device."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from cellsonde._abi import bit_names, lib
 from cellsonde._errors import DeviceError, InputError
-from cellsonde._types import Progress, no_progress
+from cellsonde._types import Progress, StrPath, no_progress
 from cellsonde.analysis import contact
 from cellsonde.analysis.ageing_rows import row_of
 from cellsonde.analysis.diagnosis import Diagnosis, diagnoses_of
 from cellsonde.analysis.history import Entry, against_baselines, entries_of
+from cellsonde.analysis.recording import write_realisations
 from cellsonde.device import Device, open_device
 from cellsonde.device.connect import native_flash
 from cellsonde.device.session import LOG_PROBLEMS
@@ -23,6 +27,7 @@ from cellsonde.twin.rig import PausingCharger
 _SIMULATED_WATCH_S = 200.0
 _LEAST_WATCH_US = 10_000
 _DAC_REACH = 0.85
+_SAME_TEMPERATURE_K = 2
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ def measure(
     passive: bool = False,
     duration_s: float | None = None,
     baseline: bool = False,
+    record: StrPath | None = None,
     progress: Progress = no_progress,
 ) -> Measurement:
     """Measures, and stores the result on the device. Raises FaultError if the guard trips.
@@ -65,9 +71,10 @@ def measure(
     such cells, in which number `odd_cell` (from 1) has lost 15 points more of its health.
     `passive` drives no current and fits the interruptions that occur in `duration_s`; without a
     duration, a board is left watching. `baseline` makes this diagnosis the when-new one.
+    `record` is a folder for the first simulated cell's samples, one file for each realisation.
     """
-    if front_end and (twin or odd_cell):
-        raise InputError("a simulated cell cannot be described together with --front-end")
+    if front_end and (twin or odd_cell or record):
+        raise InputError("a simulated cell cannot be described or recorded with --front-end")
     if (passive and baseline) or (duration_s is not None and not (passive and duration_s > 0)):
         raise InputError(
             "--duration is for --passive and must be positive; --baseline is not for it"
@@ -75,6 +82,8 @@ def measure(
     with open_device(device, profile, progress, native_flash()) as (opened, made):
         if passive and not made.tables.ici:
             raise InputError("a passive watch needs a profile with [ici]")
+        if record and (passive or not made.tables.spectrum):
+            raise InputError("--record is for the multisine of a diagnosis")
         rig = None if front_end else _rig(made, twin or TwinCell(), odd_cell, passive)
         was_watching = bool(opened.poll()["doing"])
         if front_end:
@@ -90,23 +99,33 @@ def measure(
                 mode |= lib.SONDE_RUN_DIAGNOSE | (
                     lib.SONDE_RUN_WATCH if was_watching and front_end else 0
                 )
-                next(
-                    step
-                    for step in opened.steps(made.tables, mode, rig)
-                    if step.progress["results"]
-                )
+                frames = []
+                for step in opened.steps(made.tables, mode, rig):
+                    frames.append(step.frames)
+                    if step.progress["results"]:
+                        break
+                if record:
+                    write_realisations(made, np.concatenate(frames), Path(record))
                 cells = entries_of(opened.records(made.tables))
                 diagnoses = diagnoses_of(made, opened.results(made.tables))
                 if any(entry.kind == "diagnosis" and entry.number for entry in cells):
-                    cells = against_baselines(cells, entries_of(opened.history()))
+                    stored = entries_of(opened.history())
+                    cells = against_baselines(cells, stored)
+                    warnings += _baseline_doubts(made, cells, diagnoses, stored)
         state = opened.poll()
     if was_watching and not state["doing"]:
         warnings.append("this has ended the board's passive watch")
+    if made.profile.detectors and made.profile.detectors.model != "none":
+        unknown = [n for n, own in enumerate(diagnoses, 1) if own.residual_percent is None]
+        warnings += [
+            f"cell {n}: no residual; the samples are flagged or beyond the model's range"
+            for n in unknown
+        ]
     if baseline and any(entry.kind != "baseline" for entry in cells):
         warnings.append("a cell without a sound result keeps its old baseline")
-    if any(entry.nfr_intercept_v and entry.nfr_ratio is None for entry in cells):
+    if any(entry.nfr_slope_v is not None and entry.nfr_ratio is None for entry in cells):
         warnings.append(
-            "no NFR ratio: this sweep has no when-new value; `measure --baseline` stores one"
+            "no NFR ratio: this sweep has no when-new value; `--baseline` on a new cell stores one"
         )
     warnings += [f"cell {entry.cell}: {contact.WARNING}" for entry in cells if entry.contact_fault]
     if state["log_status"]:
@@ -125,6 +144,20 @@ def stop(device: str = "native", *, clear_fault: bool = False) -> Stopped:
         if clear_fault:
             opened.link.call(lib.SONDE_REQUEST_CLEAR)
     return Stopped(device, faults, clear_fault and bool(faults))
+
+
+def _baseline_doubts(
+    made: Design, cells: Sequence[Entry], diagnoses: Sequence[Diagnosis], stored: Sequence[Entry]
+) -> Iterator[str]:
+    baselines = sorted((e for e in stored if e.kind == "baseline"), key=lambda e: e.number or 0)
+    latest = {(entry.simulated, entry.cell): entry for entry in baselines}
+    for entry, own in zip(cells, diagnoses, strict=True):
+        new = latest.get((entry.simulated, entry.cell))
+        gap_k = abs(own.temperature_c - (new.temperature_c or 0)) if new else 0
+        if entry.nfr_ratio and gap_k > _SAME_TEMPERATURE_K:
+            yield f"cell {entry.cell} is {gap_k:.0f} K from its baseline, which moves the NFR ratio"
+        if made.profile.detectors and own.sinad_when_new_db is None:
+            yield f"cell {entry.cell} has no baseline under this multisine to compare SINAD with"
 
 
 @contextmanager

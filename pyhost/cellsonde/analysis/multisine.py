@@ -1,6 +1,7 @@
 """Impedance and distortion of a multisine record."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from cellsonde.analysis.periods import (
     whole_periods,
 )
 from cellsonde.analysis.replay import CLIP, digitise, kernels_on
-from cellsonde.analysis.results import Spectrum, spectrum_of
+from cellsonde.analysis.results import Scale, Spectrum, spectrum_of
 from cellsonde.analysis.uncertainty import with_line_budgets
 from cellsonde.profile import ProfileSource, load_profile
 from cellsonde.records import Record, RecordSource, as_record
@@ -29,6 +30,25 @@ _LEAST_SHARE = 1e-3  # of the strongest line
 _LEAST_OVER_NOISE = 16  # as the kernel asks before it divides by a current
 _FEW_LINES = 4
 _HARMONICS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Periodic:
+    """The whole periods of records of one multisine, on one ADC scale."""
+
+    names: list[str]
+    frames: list[Words]
+    tables: SpectrumTables
+    scale: Scale
+    step_s: float
+    warnings: list[str]
+
+    @property
+    def period(self) -> int:
+        return self.tables.transform.period
+
+    def periods(self, record: int) -> Words:
+        return self.frames[record].reshape(-1, self.period, 2)
 
 
 def spectrum(
@@ -48,7 +68,25 @@ def spectrum(
     fifth harmonic. `skew_s` is how long after the current the voltage was sampled; the default is
     the profile's.
     """
-    record, settings = as_record(record), load_profile(profile) if profile else None
+    settings = load_profile(profile) if profile else None
+    data = periodic([as_record(record)], period, skip, settings, skew_s)
+    with kernels_on(device, progress) as runner:
+        levels, lines = runner.spectrum(data.tables, data.frames[0])
+    own, resolution_hz = fields(levels, "sonde_levels")[0], 1 / (data.period * data.step_s)
+    result = spectrum_of(own, lines[0], data.tables, data.scale, resolution_hz)
+    result = with_line_budgets(result, settings.accuracy if settings else None)
+    return replace(result, warnings=tuple(data.warnings))
+
+
+def periodic(
+    records: Sequence[Record],
+    period: int | None,
+    skip: int,
+    profile: ProfileSource | None,
+    skew_s: float | None,
+) -> Periodic:
+    """Refuses records that differ in their sample rate or their lines."""
+    settings = load_profile(profile) if profile else None
     design = settings.multisine if settings else None
     if settings and not design:
         raise InputError("the profile has no [multisine]")
@@ -57,34 +95,67 @@ def spectrum(
     period = design.period if design else period
     if period is None or period != int(period) or not 4 <= period <= lib.SONDE_MAX_PERIOD:
         raise InputError(f"give --period, from 4 to {lib.SONDE_MAX_PERIOD} samples, or --profile")
-    period = int(period)
-    used, warnings = whole_periods(record, period, skip)
-    step_s = even_step_s(record, used)
-    check_period(record, used, period)
+    period, warnings = int(period), list[str]()
+    frames, scale, step_s = _frames(records, period, skip, warnings)
     if skew_s is None:
         skew_s = settings.front_end.skew_s if settings else 0.0
     if not abs(skew_s) <= step_s:
         raise InputError(f"a skew of {skew_s} s is longer than the step of {step_s:.6g} s")
-    frames, scale = digitise(record.current_a[used], record.voltage_v[used])
-    steps = resolution(frames[:, 0]), resolution(frames[:, 1])
-    mark_rails(frames[:, 1], CLIP)
+    steps = resolution(frames[0][:, 0]), resolution(frames[0][:, 1])
+    for own in frames:
+        mark_rails(own[:, 1], CLIP)
     if design:
         excited, top = excited_bins(design), design.max_bin
     else:
-        excited, top = _find_lines(record, frames, period, steps[0], warnings)
+        pairs = zip(records, frames, strict=True)
+        found = [_find_lines(record, own, period, steps[0], warnings) for record, own in pairs]
+        excited, top = _common([bins for bins, _ in found], records), found[0][1]
     tables = replace(
         _tables(period, top, excited),
         current_step=steps[0],
         voltage_step=steps[1],
         skew=round(skew_s / step_s * lib.SONDE_SKEW_ONE),
     )
-    with kernels_on(device, progress) as runner:
-        levels, lines = runner.spectrum(tables, frames)
-    result = spectrum_of(
-        fields(levels, "sonde_levels")[0], lines[0], tables, scale, 1 / (period * step_s)
-    )
-    result = with_line_budgets(result, settings.accuracy if settings else None)
-    return replace(result, warnings=(*record.warnings, *warnings))
+    names = [record.name for record in records]
+    return Periodic(names, frames, tables, scale, step_s, list(dict.fromkeys(warnings)))
+
+
+def _frames(
+    records: Sequence[Record], period: int, skip: int, warnings: list[str]
+) -> tuple[list[Words], Scale, float]:
+    currents, voltages, steps_s = [], [], []
+    for record in records:
+        used, own = whole_periods(record, period, skip)
+        warnings += [*record.warnings, *own]
+        steps_s.append(even_step_s(record, used))
+        check_period(record, used, period)
+        currents.append(record.current_a[used])
+        voltages.append(record.voltage_v[used] - record.voltage_v[used].mean())
+        if abs(steps_s[-1] / steps_s[0] - 1) > 0.005:
+            raise InputError(
+                f"{record.name} has a sample every {steps_s[-1]:.6g} s, but {records[0].name} "
+                f"every {steps_s[0]:.6g} s"
+            )
+        if not 0.9 * currents[0].std() <= currents[-1].std() <= 1.1 * currents[0].std():
+            warnings.append(
+                f"{record.name} has an rms current of {currents[-1].std():.3g} A, but "
+                f"{records[0].name} {currents[0].std():.3g} A; a nonlinear cell's Z depends on it"
+            )
+    frames, scale = digitise(np.concatenate(currents), np.concatenate(voltages))
+    return np.split(frames, np.cumsum([len(own) for own in currents])[:-1]), scale, steps_s[0]
+
+
+def _common(found: list[Ints], records: Sequence[Record]) -> Ints:
+    """A weak line may be missed in one record, but no more than that."""
+    common = found[0]
+    for bins, record in zip(found, records, strict=True):
+        common = np.intersect1d(common, bins)
+        if len(common) < 0.9 * max(len(bins), len(found[0])):
+            raise InputError(
+                f"{record.name} and {records[0].name} excite different lines: {len(bins)} and "
+                f"{len(found[0])}, with {len(common)} in common"
+            )
+    return common
 
 
 def _tables(period: int, top: int, excited: Ints) -> SpectrumTables:

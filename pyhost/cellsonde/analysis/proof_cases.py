@@ -2,7 +2,7 @@
 with bad arguments. They are kept short, since a board takes them at 115200 baud."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +13,12 @@ from cellsonde._abi import lib, to_real
 from cellsonde._types import Words
 from cellsonde.analysis.replay import CLIP, Kernels
 from cellsonde.profile import Feature, Model
+from cellsonde.profile.cell_model import MAX_POLE, CellModel, Curve
+from cellsonde.tables.blocks import blocks_tables
 from cellsonde.tables.ici import ici_tables
 from cellsonde.tables.layout import pack
 from cellsonde.tables.spectral import (
+    bla_bytes,
     line_kinds,
     spectrum_tables,
     transform_tables,
@@ -48,7 +51,7 @@ def cases(arena_bytes: int) -> list[Case]:
     fitting = [
         case for case, size in sized if size + len(pack(case.arguments[0])) + 8 <= arena_bytes
     ]
-    return [*fitting, *_interruptions(draw), *_regressions(draw), *_refusals(draw)]
+    return [*fitting, *_interruptions(draw), *_regressions(draw), *_running(draw), *_refusals(draw)]
 
 
 def _frames(draw: Generator, signal: str, count: int, channels: int) -> Words:
@@ -120,6 +123,10 @@ def _spectra(draw: Generator) -> Iterator[tuple[Case, int]]:
         tables = replace(tables, skew=9000 * (periods % 3), skew_step=-700, voltage_step=periods)
         name = f"{periods} periods of {period}, {signal}"
         yield Case("spectrum", name, "spectrum", (tables, frames)), work_bytes(tables, cells)
+        if periods < 5 and signal != "noise":
+            others = [frames[::-1], np.roll(frames, 1, axis=1)[: max(count - period, period)]]
+            arguments = tables, [frames, *others][:periods]
+            yield Case("bla", name, "bla", arguments), bla_bytes(tables, cells)
 
 
 def _sines(draw: Generator) -> Iterator[tuple[Case, int]]:
@@ -199,6 +206,37 @@ def _regressions(draw: Generator) -> Iterator[Case]:
         )
 
 
+def random_cell_model(draw: Generator, poles: Sequence[complex], knots: int = 9) -> CellModel:
+    """For currents within 1 A, and voltages of that order."""
+
+    def curve(reach: float) -> Curve:
+        values = np.cumsum(draw.uniform(0.2, 2, knots)) * (2 * reach / (knots - 1))
+        own = (values - values[knots // 2]).tolist()
+        return Curve(step=2 * reach / (knots - 1), zero=knots // 2, values=own)
+
+    sizes = [draw.uniform(-0.3, 1, 2) * (1 - abs(pole)) / len(poles) for pole in poles]
+    return CellModel(
+        version=1,
+        structure="hammerstein_wiener",
+        sample_s=0.1,
+        input=curve(1),
+        direct_ohm=0.3,
+        poles=[[pole.real, pole.imag] for pole in map(complex, poles)],
+        residues_ohm=np.array(sizes).tolist(),
+        output=curve(2),
+    )
+
+
+def _running(draw: Generator) -> Iterator[Case]:
+    filters: list[list[complex]] = [[0.999], [-0.999, 0, 0.9], [0.7 + 0.7j, MAX_POLE]]
+    filters.append([0.5 - 0.1j * n for n in range(8)])
+    for poles, signal in itertools.product(filters, _SIGNALS):
+        ampere = (3 if len(poles) == 8 else 1) / (1 if signal == "lsb" else _HIGH)
+        tables = blocks_tables(random_cell_model(draw, poles), ampere, 2**-23)
+        arguments = tables, _frames(draw, signal, 100, 2), 10 * len(poles)
+        yield Case("blocks", f"{len(poles)} sections, {signal}", "residual", arguments)
+
+
 def _refusals(draw: Generator) -> Iterator[Case]:
     frames, times = _frames(draw, "noise", 8, 2), np.arange(8)
     too_wide, too_many = frames.copy(), _frames(draw, "lsb", 8, 18)
@@ -215,6 +253,9 @@ def _refusals(draw: Generator) -> Iterator[Case]:
     yield Case("spectrum", "17 cells", "spectrum", (lines, too_many))
     yield Case("spectrum", "no whole period", "spectrum", (lines, frames[:7]))
     yield Case("harmonics", "one line", "harmonics", (lines, frames))
+    yield Case("bla", "no whole period", "bla", (lines, [frames, frames[:7]]))
+    running = blocks_tables(random_cell_model(draw, [0.5]), 1e-7, 1e-7)
+    yield Case("blocks", "25 bits", "residual", (running, too_wide, 0))
     yield Case("ici", "25 bits", "ici", (rests, times, too_wide))
     yield Case("ici", "time backwards", "ici", (rests, times[::-1], frames))
     yield Case("ici", "a command at rest", "ici", (rests, times, frames, {0: 0}))

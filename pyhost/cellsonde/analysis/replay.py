@@ -1,6 +1,6 @@
 """What it takes to put a record through the kernels: an ADC scale, and a place to run them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -12,7 +12,7 @@ from cellsonde._types import Floats, Ints, Progress, Words
 from cellsonde.analysis.results import Scale
 from cellsonde.device import open_device
 from cellsonde.tables import IciTables, ModelTables, SpectrumTables, TransformTables
-from cellsonde.tables.structs import PulseTables
+from cellsonde.tables.structs import BlocksTables, PulseTables
 
 CLIP = lib.SONDE_SAMPLE_MAX
 _PEAK = CLIP - 2
@@ -34,6 +34,10 @@ class Kernels(Protocol):
     def pulse(self, tables: PulseTables, times_us: Ints, frames: Words) -> Words: ...
 
     def harmonics(self, tables: SpectrumTables, frames: Words) -> Words: ...
+
+    def bla(self, tables: SpectrumTables, realisations: Sequence[Words]) -> Words: ...
+
+    def residual(self, tables: BlocksTables, frames: Words, settling: int) -> Words: ...
 
     def predict(self, tables: ModelTables, features: Words) -> Words: ...
 

@@ -29,7 +29,9 @@ FLAG_REASONS = {
     "edge_gap": "the samples on both sides of the edge lie far apart, so t = 0 is uncertain",
     "edge_outlier": "the last loaded sample jumped, so the one before it was used",
     "differs": "this cell's R stands out from the rest of the pack",
-    "out_of_domain": "the cell is unlike those the model was trained on, so there is no interval",
+    "distorted": "the cell distorts far more than when new, or than the profile allows",
+    "off_model": "the voltage strays from the cell's model by more than the profile allows",
+    "out_of_domain": "the input is unlike what the model was fitted to",
     "missing_feature": "a feature that the model needs is absent or flagged",
 }
 _KINDS = enum_names("sonde_line_kind", "SONDE_LINE_")

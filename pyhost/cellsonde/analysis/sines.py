@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsonde._abi import fields, lib
 from cellsonde._errors import InputError
-from cellsonde._types import Floats, Progress, no_progress
+from cellsonde._types import Floats, Ints, Progress, no_progress
 from cellsonde.analysis.periods import even_step_s, mark_rails, resolution
 from cellsonde.analysis.replay import CLIP, digitise, kernels_on
 from cellsonde.analysis.tones import Harmonics, harmonics_of
@@ -40,11 +40,12 @@ def harmonics(
     if not 0 < frequency_hz < math.inf or skip < 0:
         raise InputError("the frequency must be positive, and --skip not negative")
     used = _excited(record, frequency_hz)
+    step_s = even_step_s(record, used)
+    cycle, steady = _fit_sine(record, record.current_a[used], frequency_hz, step_s)
+    used = slice(used.start + steady.start, used.start + steady.stop)
     if left_out := len(record.time_s) - (used.stop - used.start):
         warnings.append(f"{left_out} samples before or after the sine are left out")
-    step_s = even_step_s(record, used)
     signals = np.column_stack([record.current_a[used], record.voltage_v[used]])
-    cycle = _samples_in_cycle(record, signals[:, 0], frequency_hz, step_s)
     samples = math.ceil(cycle - 1e-3)
     stride = cycle / samples
     cycles = min(int(((len(signals) - 0.75) / stride + 1) / samples) - skip, lib.SONDE_MAX_PERIODS)
@@ -88,8 +89,11 @@ def _excited(record: Record, frequency_hz: float) -> slice:
     return slice(start, stop)
 
 
-def _samples_in_cycle(record: Record, current: Floats, frequency_hz: float, step_s: float) -> float:
-    """By least squares of a sine and its harmonics."""
+def _fit_sine(
+    record: Record, current: Floats, frequency_hz: float, step_s: float
+) -> tuple[float, slice]:
+    """The samples in a cycle, by least squares of a sine and its harmonics; and the part of the
+    record that follows it, which a short rest at either end does not."""
     from scipy.optimize import minimize_scalar
 
     stated = frequency_hz * step_s
@@ -104,22 +108,32 @@ def _samples_in_cycle(record: Record, current: Floats, frequency_hz: float, step
             f"{record.name}: the record is shorter than a cycle of {frequency_hz:g} Hz"
         )
     peak = np.abs(np.fft.rfft(current - current.mean(), 4 * count)).argmax() / (4 * count)
-    at = np.sort(np.random.default_rng(0).permutation(count)[:_FITTED_SAMPLES])
+    edge = round(0.6 / stated) if count * stated > 3 else 0
+    at = edge + np.sort(np.random.default_rng(0).permutation(count - 2 * edge)[:_FITTED_SAMPLES])
+
+    def left(bins: float, where: Ints) -> Floats:
+        steps = math.tau * (peak + bins / count) * np.arange(lib.SONDE_HARMONICS + 1)
+        fitted, wanted = (
+            np.hstack([np.cos(np.outer(own, steps)), np.sin(np.outer(own, steps[1:]))])
+            for own in (at, where)
+        )
+        return np.asarray(current[where] - wanted @ np.linalg.lstsq(fitted, current[at])[0])
 
     def misfit(bins: float) -> float:
-        angles = math.tau * (peak + bins / count) * np.outer(at, range(lib.SONDE_HARMONICS + 1))
-        basis = np.hstack([np.cos(angles), np.sin(angles[:, 1:])])
-        left = current[at] - basis @ np.linalg.lstsq(basis, current[at])[0]
-        return float(np.mean(left**2))
+        return float(np.mean(left(bins, at) ** 2))
 
     # Over a cycle or two, the harmonics of a lower frequency would fit anything.
     reach = np.array([-1, 1]) * _FREQUENCY_RANGE * 1.5
     bounds = np.clip((stated * (1 + reach) - peak) * count, -0.4, 0.4)
     best = minimize_scalar(misfit, bounds=tuple(bounds), options={"xatol": 1e-9})
     found = peak + best.x / count
-    if abs(found / stated - 1) > _FREQUENCY_RANGE or best.fun > 0.02 * current.var():
+    if abs(found / stated - 1) > _FREQUENCY_RANGE or best.fun > 0.05 * current.var():
+        share = min(math.sqrt(best.fun / current.var()), 1)
         raise InputError(
-            f"{record.name}: the current is not one steady sine of {frequency_hz:g} Hz; "
-            f"it is strongest near {peak / step_s:.3g} Hz"
+            f"{record.name}: the current is not one steady sine of {frequency_hz:g} Hz; it is "
+            f"strongest near {peak / step_s:.3g} Hz, and {share:.0%} of its rms is something else"
         )
-    return float(1 / found)
+    ends = np.r_[:edge, count - edge : count]
+    strays = ends[np.abs(left(best.x, ends)) > 6 * math.sqrt(best.fun) + 0.005 * current.std()]
+    start = strays[strays < edge].max(initial=-1) + 1
+    return float(1 / found), slice(int(start), int(strays[strays >= edge].min(initial=count)))

@@ -28,6 +28,8 @@ for command in (
     files.ici,
     spectra.spectrum,
     spectra.harmonics,
+    spectra.bla,
+    spectra.identify,
     files.pulse,
     files.convert,
     files.gauge,

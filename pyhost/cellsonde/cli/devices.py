@@ -76,6 +76,12 @@ def measure(
     soc: Annotated[float | None, Option(help="Of the simulated cell, in percent.")] = None,
     temperature: Annotated[float | None, Option(help="Of the simulated cell, in C.")] = None,
     odd_cell: Annotated[int | None, Option(help="Age this cell of a simulated pack more.")] = None,
+    conductivity: Annotated[
+        float | None, Option(help="Of a simulated solid cell's cathode: 1 sound, 0.1 poor.")
+    ] = None,
+    record: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the simulated samples here.")
+    ] = None,
     seed: Annotated[
         int | None, Option(help="Draws how the simulated cell differs from others.")
     ] = None,
@@ -95,9 +101,21 @@ def measure(
     Example: cellsonde measure --profile pack16 --odd-cell 7
     """
     from cellsonde.report.sheets import append_rows
-    from cellsonde.report.summary import diagnosis_notes, entry_notes, entry_rows, sweep_rows
+    from cellsonde.report.summary import (
+        bla_rows,
+        diagnosis_notes,
+        entry_notes,
+        entry_rows,
+        sweep_rows,
+    )
 
-    given = {"soh_percent": soh, "soc_percent": soc, "temperature_c": temperature, "seed": seed}
+    given = {
+        "soh_percent": soh,
+        "soc_percent": soc,
+        "temperature_c": temperature,
+        "seed": seed,
+        "conductivity": conductivity,
+    }
     labels = pairs("--label", label)
     if (labels and not csv) or (csv and passive):
         raise InputError("--label is for --csv, which is not for --passive")
@@ -112,6 +130,7 @@ def measure(
             passive=passive,
             duration_s=duration,
             baseline=baseline,
+            record=record,
             progress=progress,
         )
     explain(flag for cell in result.cells for flag in cell.flags)
@@ -125,6 +144,9 @@ def measure(
             if fit := full.interruption:
                 budgets = [("R", "Ω", fit.r_uncertainty_ohm)]
                 print_budget("Cell 1", [*budgets, ("k", "Ω/√s", fit.k_uncertainty_ohm_per_sqrt_s)])
+            if full.bla:
+                print("\nThe best linear approximation of cell 1")
+                print_table(bla_rows(full.bla), left=(6,))
             if full.sweep:
                 print("\nThe sweep of cell 1")
                 print_table(sweep_rows(full.sweep), left=(7,))

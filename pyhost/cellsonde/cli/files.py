@@ -65,7 +65,7 @@ def ici(
     explain([flag for fit in result.interruptions for flag in fit.flags])
     if map_:
         cellsonde.plot(result, map_, as_map=True)
-    free = write_csv(cellsonde.Interruption, result.interruptions, csv, as_json)
+    free = write_csv(cellsonde.Interruption, result.interruptions, csv, as_json, files)
     if not (publish(result, as_json, plot) and free):
         return
     rows = [
@@ -138,7 +138,7 @@ def pulse(
             progress=progress,
         )
     explain(flag for own in result.pulses for flag in own.flags)
-    free = write_csv(cellsonde.Pulse, result.pulses, csv, as_json)
+    free = write_csv(cellsonde.Pulse, result.pulses, csv, as_json, [file])
     if not (publish(result, as_json, plot) and free):
         return
     rows = [["time / s", "lasts / s", "I", "R", "± 95 %", "power", "flags"]]

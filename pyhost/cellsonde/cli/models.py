@@ -145,7 +145,7 @@ def predict(
     with progress_bars() as progress:
         result = cellsonde.predict(model, table, device=device, profile=profile, progress=progress)
     explain(flag for own in result.predictions for flag in own.flags)
-    free = write_csv(cellsonde.Prediction, result.predictions, csv, as_json)
+    free = write_csv(cellsonde.Prediction, result.predictions, csv, as_json, [model, table])
     if not (publish(result, as_json, plot) and free):
         return
     rows = [["line", result.target, "90 % from", "to", "flags"]]

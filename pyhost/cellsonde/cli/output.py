@@ -30,7 +30,9 @@ def publish(result: Any, as_json: bool, plot: Path | None = None) -> bool:
     return not as_json
 
 
-def write_csv(kind: Any, rows: Iterable[object], path: Path | None, as_json: bool) -> bool:
+def write_csv(
+    kind: Any, rows: Iterable[object], path: Path | None, as_json: bool, inputs: Sequence[Path] = ()
+) -> bool:
     """True unless the CSV has taken stdout."""
     from cellsonde.report.sheets import to_csv
 
@@ -39,6 +41,8 @@ def write_csv(kind: Any, rows: Iterable[object], path: Path | None, as_json: boo
             raise InputError("--json and --csv - cannot both have stdout")
         print(to_csv(kind, rows), end="")
     elif path:
+        if path.resolve() in map(Path.resolve, inputs):
+            raise InputError(f"--csv would overwrite {path}, which is an input")
         path.write_text(to_csv(kind, rows), encoding="utf-8")
     return path != Path("-")
 

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import cellsonde
+from cellsonde._errors import InputError
 from cellsonde.cli.options import Columns, Csv, Device, Flip, Json, Plot, Units, read
 from cellsonde.cli.output import (
     explain,
@@ -16,15 +17,21 @@ from cellsonde.cli.output import (
     write_csv,
 )
 
+Files = Annotated[list[Path], Argument(metavar="FILE...", help="One for each realisation.")]
+Period = Annotated[int | None, Option(metavar="N", help="Samples in a period.")]
+Skip = Annotated[int, Option(metavar="P", help="Periods to leave out at the start.")]
+Lines = Annotated[str | None, Option(help="Take the period and lines from this.")]
+Skew = Annotated[
+    float | None, Option(help="Seconds by which the voltage is sampled after the current.")
+]
+
 
 def spectrum(
     file: Annotated[Path, Argument(metavar="FILE")],
-    period: Annotated[int | None, Option(metavar="N", help="Samples in a period.")] = None,
-    skip: Annotated[int, Option(metavar="P", help="Periods to leave out at the start.")] = 0,
-    profile: Annotated[str | None, Option(help="Take the period and lines from this.")] = None,
-    skew: Annotated[
-        float | None, Option(help="Seconds by which the voltage is sampled after the current.")
-    ] = None,
+    period: Period = None,
+    skip: Skip = 0,
+    profile: Lines = None,
+    skew: Skew = None,
     columns: Columns = None,
     units: Units = None,
     flip: Flip = False,
@@ -57,8 +64,10 @@ def spectrum(
     excited = [line for line in result.lines if line.kind == "excited"]
     explain([*result.flags, *(flag for line in excited for flag in line.flags)])
     if impedance:
+        if impedance.resolve() == file.resolve():
+            raise InputError(f"--impedance would overwrite {file}")
         impedance.write_text(impedance_csv(result), encoding="ascii")
-    free = write_csv(cellsonde.Line, result.lines, csv, as_json)
+    free = write_csv(cellsonde.Line, result.lines, csv, as_json, [file])
     if not (publish(result, as_json, plot) and free):
         return
     rows = [["bin", "frequency", "I", "Re Z", "Im Z", "Re ± 95 %", "flags"]]
@@ -86,9 +95,7 @@ def harmonics(
     file: Annotated[Path, Argument(metavar="FILE")],
     frequency: Annotated[float, Option(metavar="F", help="Of the sine, in Hz, to within 2 %.")],
     skip: Annotated[int, Option(metavar="P", help="Cycles to leave out at the start.")] = 0,
-    skew: Annotated[
-        float, Option(help="Seconds by which the voltage is sampled after the current.")
-    ] = 0.0,
+    skew: Skew = None,
     columns: Columns = None,
     units: Units = None,
     flip: Flip = False,
@@ -105,7 +112,7 @@ def harmonics(
     record = read(file, columns, units, flip)
     with progress_bars() as progress:
         result = cellsonde.harmonics(
-            record, frequency, skip=skip, skew_s=skew, device=device, progress=progress
+            record, frequency, skip=skip, skew_s=skew or 0.0, device=device, progress=progress
         )
     explain(result.flags)
     if publish(result, as_json, plot):
@@ -113,3 +120,88 @@ def harmonics(
         print(f"{result.cycles} cycles of {sine}\n")
         print_table(harmonic_rows(result))
         print(f"\nThe source may cause {quantity(result.source_v, 'V', 2)} of the NFR.")
+
+
+def bla(
+    files: Files,
+    period: Period = None,
+    skip: Skip = 0,
+    profile: Lines = None,
+    skew: Skew = None,
+    columns: Columns = None,
+    units: Units = None,
+    flip: Flip = False,
+    device: Device = "native",
+    csv: Csv = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """The best linear approximation, with its noise and distortion.
+
+    Example: cellsonde bla r1.csv r2.csv r3.csv r4.csv --period 2500 --skip 1
+    """
+    from cellsonde.report.summary import bla_rows
+
+    records = [read(file, columns, units, flip) for file in files]
+    with progress_bars() as progress:
+        result = cellsonde.bla(
+            records,
+            period,
+            skip=skip,
+            profile=profile,
+            skew_s=skew,
+            device=device,
+            progress=progress,
+        )
+    explain(flag for line in result.lines for flag in line.flags)
+    free = write_csv(cellsonde.BlaLine, result.lines, csv, as_json, files)
+    if publish(result, as_json, plot) and free:
+        print_table(bla_rows(result), left=(6,))
+        print(f"\n{result.realisations} realisations of {result.periods} periods")
+
+
+def identify(
+    files: Files,
+    validate: Annotated[Path, Option(metavar="FILE", help="Another realisation, to score on.")],
+    period: Period = None,
+    skip: Skip = 0,
+    order: Annotated[int, Option(help="Of the transfer function.")] = 3,
+    profile: Lines = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="For detectors.model: the best model."),
+    ] = None,
+    columns: Columns = None,
+    units: Units = None,
+    flip: Flip = False,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Fit linear, Hammerstein, Wiener and Hammerstein-Wiener models.
+
+    Example: cellsonde identify r1.csv r2.csv r3.csv --validate r4.csv --period 2500 --skip 1
+    """
+    from cellsonde.report.summary import plain
+
+    *records, held = (read(file, columns, units, flip) for file in (*files, validate))
+    with progress_bars() as progress:
+        result = cellsonde.identify_models(
+            records,
+            held,
+            period,
+            skip=skip,
+            order=order,
+            profile=profile,
+            output=output,
+            progress=progress,
+        )
+    explain(flag for own in result.models.values() for flag in own.flags)
+    if not publish(result, as_json, plot):
+        return
+    rows = [["model", "fit, fixed point", "fit, float", "bytes", "flags"]]
+    for name, own in result.models.items():
+        fits = plain(own.fit_percent, "%"), plain(own.float_fit_percent, "%")
+        rows.append([name, *fits, str(own.table_bytes), ",".join(own.flags)])
+    print_table(rows, left=(0, 4))
+    written = f", and is written to {result.model}" if result.model else ""
+    print(f"\nThe simplest that fits as well as any is {result.best}{written}.\n{result.verdict}")

@@ -1,6 +1,6 @@
 """The kernels, run on a device. `cellsonde.kernels` has the contract."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from cellsonde._types import Ints, Progress, Words
 from cellsonde.device.link import Link, struct, words
 from cellsonde.tables import IciTables, ModelTables, SpectrumTables, TransformTables
 from cellsonde.tables.layout import pack
-from cellsonde.tables.spectral import work_bytes
-from cellsonde.tables.structs import PulseTables, Struct
+from cellsonde.tables.spectral import bla_bytes, work_bytes
+from cellsonde.tables.structs import BlocksTables, PulseTables, Struct
 
 _WORDS = lib.SONDE_MAX_PAYLOAD // 4 - 1  # in a request, after its first
 
@@ -118,6 +118,24 @@ class Jobs:
         self._open(lib.SONDE_JOB_HARMONICS, tables, cells + 1, work_bytes(tables, cells))
         list(self._feed(frames))
         return self._read_each(cells)
+
+    def bla(self, tables: SpectrumTables, realisations: Sequence[Words]) -> Words:
+        cells = realisations[0].shape[1] - 1
+        self._open(lib.SONDE_JOB_BLA, tables, cells + 1, bla_bytes(tables, cells))
+        for frames in realisations:
+            list(self._feed(frames))
+            self._link.call(lib.SONDE_REQUEST_FLUSH)
+        shape = cells, tables.excited
+        return read_array(
+            self._link, lib.SONDE_REQUEST_BLA, "sonde_bla_line", shape, self._progress
+        )
+
+    def residual(self, tables: BlocksTables, frames: Words, settling: int) -> Words:
+        self._open(lib.SONDE_JOB_RESIDUAL, tables, 2)
+        list(self._feed(frames[:settling]))
+        self._link.call(lib.SONDE_REQUEST_FLUSH)
+        list(self._feed(frames[settling:]))
+        return self._read_each(1).ravel()
 
     def predict(self, tables: ModelTables | None, features: Words) -> Words:
         """Without tables, by the model that is built into the device."""

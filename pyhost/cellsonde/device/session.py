@@ -130,6 +130,7 @@ class Device:
             self._each_cell(lib.SONDE_REQUEST_REPORT, tables),
             read(lib.SONDE_REQUEST_LINES, "sonde_line", tables.lines),
             read(lib.SONDE_REQUEST_TONES, "sonde_harmonics", tables.tones),
+            read(lib.SONDE_REQUEST_BLA, "sonde_bla_line", tables.bla_lines),
         )
 
     def records(self, tables: ProfileTables) -> Words:

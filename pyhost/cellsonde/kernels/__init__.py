@@ -5,24 +5,30 @@
 """
 
 from cellsonde.kernels.calls import (
+    bla,
+    blocks,
     diagnose,
     harmonics,
     ici,
     nfr_fit,
     predict,
     pulse,
+    residual,
     spectrum,
     svr,
     transform,
 )
 
 __all__ = [
+    "bla",
+    "blocks",
     "diagnose",
     "harmonics",
     "ici",
     "nfr_fit",
     "predict",
     "pulse",
+    "residual",
     "spectrum",
     "svr",
     "transform",

@@ -1,5 +1,6 @@
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from cellsonde.tables import (
     TransformTables,
 )
 from cellsonde.tables.layout import Bound
-from cellsonde.tables.structs import PulseTables, Struct
+from cellsonde.tables.structs import BlocksTables, PulseTables, Struct
 
 
 def _pointer(array: Ints, ctype: str) -> Any:
@@ -39,13 +40,17 @@ def transform(tables: TransformTables, frames: Words) -> Words:
     return lines
 
 
-def _lines(state: Any, cells: int, count: int) -> Words:
-    lines = empty("sonde_line", cells, count)
+def _each_line(read: Any, state: Any, struct: str, cells: int, count: int) -> Words:
+    lines = empty(struct, cells, count)
     for cell, row in enumerate(lines):
-        first = _pointer(row, "sonde_line")
+        first = _pointer(row, struct)
         for line in range(count):
-            check(lib.sonde_spectrum_line(state, cell, line, first + line))
+            check(read(state, cell, line, first + line))
     return lines
+
+
+_lines = partial(_each_line, lib.sonde_spectrum_line, struct="sonde_line")
+_bla_lines = partial(_each_line, lib.sonde_bla_read, struct="sonde_bla_line")
 
 
 @contextmanager
@@ -69,13 +74,44 @@ def spectrum(tables: SpectrumTables, frames: Words) -> tuple[Words, Words]:
     """sonde_levels [cells] and sonde_line [cells, lines] over the whole periods."""
     with _accumulated(tables, frames) as state:
         levels = _each_cell(lib.sonde_spectrum_levels, state, "sonde_levels", frames.shape[1] - 1)
-        return levels, _lines(state, len(levels), tables.transform.lines)
+        return levels, _lines(state, cells=len(levels), count=tables.transform.lines)
 
 
 def harmonics(tables: SpectrumTables, frames: Words) -> Words:
     """sonde_harmonics [cells] over the whole cycles."""
     with _accumulated(tables, frames) as state:
         return _each_cell(lib.sonde_harmonics_read, state, "sonde_harmonics", frames.shape[1] - 1)
+
+
+def bla(tables: SpectrumTables, realisations: Sequence[Words]) -> Words:
+    """sonde_bla_line [cells, excited lines]."""
+    cells, state = realisations[0].shape[1] - 1, ffi.new("sonde_bla *")
+    with _accumulated(tables, realisations[0][:0]) as inner:
+        memory = _memory(lib.sonde_bla_bytes(inner.tables, cells))
+        check(lib.sonde_bla_init(state, inner, *memory))
+        for frames in (np.ascontiguousarray(own, np.int32) for own in realisations):
+            check(lib.sonde_bla_add(state, _pointer(frames, "int32_t"), len(frames)))
+            check(lib.sonde_bla_end(state))
+        return _bla_lines(state, cells=cells, count=tables.excited)
+
+
+def blocks(tables: BlocksTables, currents: Words) -> tuple[Words, Words]:
+    """The model's voltages from rest, and its flags. A device runs this in `residual`."""
+    currents, bound = np.ascontiguousarray(currents, np.int32), Bound(tables)
+    state, voltages = ffi.new("sonde_blocks *"), np.empty_like(currents)
+    check(lib.sonde_blocks_init(state, bound.pointer))
+    signals = _pointer(currents, "int32_t"), _pointer(voltages, "int32_t")
+    check(lib.sonde_blocks_run(state, *signals, len(currents)))
+    return voltages, np.array([state.flags], np.int32)
+
+
+def residual(tables: BlocksTables, frames: Words, settling: int) -> Words:
+    """The percent over the frames after the first `settling`, and the model's flags."""
+    (predicted, flags), sums = blocks(tables, frames[:, 0]), ffi.new("sonde_residual *")
+    for pair in zip(frames[settling:, 1].tolist(), predicted[settling:].tolist(), strict=True):
+        check(lib.sonde_residual_add(sums, *pair))
+    percent = lib.sonde_residual_percent(sums)
+    return np.array([percent.mantissa, percent.exponent, *flags], np.int32)
 
 
 def nfr_fit(weights: Words, tones: Words, when_new: tuple[int, int]) -> Words:
@@ -181,6 +217,6 @@ def diagnose(
         check(lib.sonde_diagnosis_report(state, cell, prior, _pointer(row, "sonde_report")))
     tones = empty("sonde_harmonics", tables.cells, tables.tones)
     ffi.memmove(tones, state.harmonics, tones.nbytes)
-    return Results(
-        reports, _lines(ffi.addressof(state, "spectrum"), tables.cells, tables.lines), tones
-    )
+    lines = _lines(ffi.addressof(state, "spectrum"), cells=tables.cells, count=tables.lines)
+    averaged = _bla_lines(ffi.addressof(state, "bla"), cells=tables.cells, count=tables.bla_lines)
+    return Results(reports, lines, tones, averaged)

@@ -1,6 +1,7 @@
-"""Reads a versioned TOML or JSON document into a validated object."""
+"""Versioned TOML and JSON documents, as validated objects."""
 
 import difflib
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from cellsonde._errors import InputError
 from cellsonde._text import read_text
+from cellsonde._types import StrPath
 
 
 class Section(BaseModel):
@@ -25,6 +27,23 @@ def read_document(path: Path, parse: Callable[[str], Any], kind: type[Document])
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     return validate(content, kind, str(path))
+
+
+def check_output(output: StrPath) -> None:
+    """Before the work, so that none is lost."""
+    path = Path(output)
+    if path.is_dir() or not path.absolute().parent.is_dir():
+        raise InputError(f"{path}: the model needs a file's name, in a folder that exists")
+    if path.is_file() and path.read_bytes().lstrip()[:1] not in (b"", b"{"):
+        raise InputError(f"{path} is not a model, and would be overwritten")
+
+
+def write_document(document: Section, path: StrPath) -> None:
+    """As JSON, one key to a line. An earlier file is replaced only once the new one is whole."""
+    entries = (f'"{key}": {json.dumps(value)}' for key, value in document.model_dump().items())
+    partial = Path(f"{path}.part")
+    partial.write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="ascii")
+    partial.replace(path)
 
 
 def validate(content: Any, kind: type[Document], name: str) -> Document:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 from cellsonde._errors import InputError
 from cellsonde._types import StrPath
 from cellsonde.profile.document import read_document
-from cellsonde.profile.schema import Profile, Soh
+from cellsonde.profile.schema import Profile
 
 PRESETS = ("m50", "solid-state", "tiny", "pack16", "nfr")
 ProfileSource: TypeAlias = Profile | StrPath
@@ -23,7 +23,10 @@ def load_profile(source: ProfileSource) -> Profile:
     elif not path.exists():
         raise InputError(f"{path}: no such file, and the presets are {', '.join(PRESETS)}")
     profile = read_document(path, tomllib.loads, Profile)
-    if profile.soh.model in ("default", "none"):
-        return profile
-    model = (path.parent / profile.soh.model).absolute()
-    return profile.model_copy(update={"soh": Soh(model=str(model))})
+    for name in ("soh", "detectors"):
+        if (section := getattr(profile, name)) and section.model not in ("default", "none"):
+            own = section.model_copy(
+                update={"model": str((path.parent / section.model).absolute())}
+            )
+            profile = profile.model_copy(update={name: own})
+    return profile

@@ -20,7 +20,8 @@ _OF_A_TONE = "current_a", "samples_per_cycle", "settle_cycles", "least_s"
 class Feature(Section):
     """A column, trained from low to high. The model sees (value - mean) / scale.
 
-    A device can give it if it has a `quantity`, which is the value times `si_per_unit`.
+    A device can give it if it has a `quantity`, which is the value times `si_per_unit`. A `guard`
+    is only held to its range.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Feature(Section):
     scale: float = Field(gt=0)
     low: float
     high: float
+    guard: bool = False
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -51,6 +53,7 @@ class Band(Section):
     si_per_unit: list[float]
     group: str
     age: str | None
+    oldest_new: float | None = None  # the greatest age that counted as new
 
     @model_validator(mode="after")
     def _shapes_agree(self) -> Self:

@@ -52,6 +52,7 @@ def title_of(quantity: str, frequency_hz: float) -> str:
 
 def meaning_of(title: str) -> Meaning | None:
     """Reads titles such as re_0.1, Zim 10 Hz (mOhm), temp_C and z_re_ohm@10Hz."""
+    title = re.sub(r"(?<=\d)[ _]?MHz", "e6Hz", title)
     text = re.sub(r"[\s@/()\[\]_]+", "_", unicodedata.normalize("NFKC", title).lower()).strip("_")
     text, negated = re.subn(r"^(-|neg|minus)_?", "", text)
     found = re.search(_FREQUENCY, text)

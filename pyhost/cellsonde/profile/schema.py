@@ -88,6 +88,9 @@ class Multisine(Section):
         "minimised", description='"minimised" for the lowest peak current, or "random"'
     )
     seed: int = Field(1, ge=0, description="Draws the detection lines and the phases")
+    realisations: int = Field(
+        1, ge=1, le=64, description="Of random phases; from 2 on they give the BLA"
+    )
     settle_periods: int = Field(1, ge=0, le=1000, description="Run first, and not measured")
     periods: int = Field(ge=1, le=10000, description="Measured; the noise needs at least 2")
 
@@ -104,6 +107,10 @@ class Multisine(Section):
     def _lines_fit(self) -> Self:
         if 2 * self.max_bin >= self.period:
             raise ValueError(f"multisine.max_bin must be below half of the period, {self.period}")
+        if self.realisations > 1 and self.phases != "random":
+            raise ValueError('multisine.realisations over 1 need phases = "random"')
+        if self.realisations * (self.settle_periods + self.periods) * self.period > 10**9:
+            raise ValueError("[multisine] has more than 1000 million steps")
         odd = (self.max_bin + 1) // 2
         if (self.excited_lines or 0) > odd - odd // 3:
             raise ValueError(
@@ -249,6 +256,30 @@ class Soh(Section):
     )
 
 
+class Detectors(Section):
+    sinad_drop_db: float = Field(
+        10.0, gt=0, le=200, description="A fault: SINAD this far under its value when new"
+    )
+    distortion_rise_db: float = Field(
+        10.0, ge=0, le=200, description="If the odd or the even level has also risen this far"
+    )
+    sinad_min_db: float | None = Field(
+        None, ge=-200, le=200, description="Or SINAD under this, whatever it was when new"
+    )
+    model: str = Field(
+        "none", min_length=1, description='"none", or a file from `cellsonde identify`'
+    )
+    residual_percent: float = Field(
+        30.0, gt=0, le=1e6, description="A fault: 100 less that model's fit is over this"
+    )
+
+
+class Twin(Section):
+    model: Literal["liquid", "solid"] = Field(
+        "liquid", description='The simulated cell: "liquid" or "solid"'
+    )
+
+
 class Profile(Section):
     """The cell, front end, excitation, limits and model of a diagnosis."""
 
@@ -262,6 +293,8 @@ class Profile(Section):
     budget: Budget
     accuracy: Accuracy | None = None
     soh: Soh = Soh()
+    detectors: Detectors | None = None
+    twin: Twin = Twin()
 
     @property
     def sample_us(self) -> int:
@@ -278,6 +311,8 @@ class Profile(Section):
     def _stages_fit(self) -> Self:
         if not self.currents_a:
             raise ValueError("a profile needs at least one of [multisine], [sweep] and [ici]")
+        if self.detectors and not self.multisine:
+            raise ValueError("[detectors] needs [multisine]")
         holds_us = [self.multisine.sample_us] if self.multisine else []
         holds_us += [self.sweep.hold_us(self.sweep.tones_hz[0])] if self.sweep else []
         first, step = self.front_end.skew_s, self.front_end.skew_step_s

@@ -14,6 +14,7 @@ from cellsonde.profile.quantities import OF_THE_BAND
 from cellsonde.profile.schema import STAGES, Profile
 
 _SMALL_SIGNAL_C, _LARGE_SIGNAL_C = 0.1, 1.6
+_HIGHEST_HZ = 8333  # 12 samples of 10 us
 
 
 def init(
@@ -55,6 +56,7 @@ def _for_model(content: dict[str, Any], model: Model) -> dict[str, Any]:
     size = model.conditions.get("cell.capacity_ah", content["cell"]["capacity_ah"])
     for stage in STAGES:
         content[stage] = (content[stage] or defaults[stage]) if stage in needed else None
+    content["detectors"] = content["multisine"] and content["detectors"]
     for section in filter(lambda section: isinstance(section, dict), content.values()):
         for key in section:
             if key.endswith("_a"):
@@ -76,6 +78,10 @@ def _sweep(model: Model, capacity_ah: float) -> dict[str, Any]:
             "the model does not record the tones of its NFR line; train with --profile"
         )
     tones = sorted({*band, *(f.frequency_hz for f in model.features if f.frequency_hz)})
+    if tones[-1] > _HIGHEST_HZ:
+        raise InputError(
+            f"the model needs {tones[-1]:g} Hz, and a sweep reaches {_HIGHEST_HZ} at most"
+        )
     linear = not any(name.startswith(("nfr", "y", "z2")) for name in quantities)
 
     def miss(samples: int) -> float:

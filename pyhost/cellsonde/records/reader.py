@@ -1,7 +1,8 @@
 """The one reader: settles a file's units, time and sign, and says what it had to assume."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
@@ -224,3 +225,11 @@ def _check_sign(name: str, current: Floats, voltage: Floats, warnings: list[str]
             f"{name}: the voltage moves against {np.sum(agree < 0)} of {len(large)} "
             f"steps of current; {cause}"
         )
+
+
+def as_records(sources: RecordSource | Sequence[RecordSource]) -> list[Record]:
+    if isinstance(sources, Record | str | PathLike):
+        return [as_record(sources)]
+    if len(sources) == 0:
+        raise InputError("no record was given")
+    return [as_record(source) for source in sources]

@@ -7,17 +7,22 @@ from cellsonde.reference.diagnosis import diagnose
 from cellsonde.reference.interruption import ici
 from cellsonde.reference.overtones import harmonics, nfr_fit
 from cellsonde.reference.pulses import pulse
+from cellsonde.reference.realisations import bla
 from cellsonde.reference.regression import predict, svr
+from cellsonde.reference.running import blocks, residual
 from cellsonde.reference.statistics import spectrum
 from cellsonde.reference.transforms import transform
 
 __all__ = [
+    "bla",
+    "blocks",
     "diagnose",
     "harmonics",
     "ici",
     "nfr_fit",
     "predict",
     "pulse",
+    "residual",
     "spectrum",
     "svr",
     "transform",

@@ -33,6 +33,8 @@ MISSING_FEATURE = 0x8000
 NOT_PERIODIC = 0x10000
 EDGE_OUTLIER = 0x20000
 DIFFERS = 0x40000
+DISTORTED = 0x80000
+OFF_MODEL = 0x100000
 
 
 def require(condition: object, status: int) -> None:

@@ -9,8 +9,10 @@ from cellsonde._types import Ints, Results, Words
 from cellsonde.reference import base
 from cellsonde.reference.interruption import ici
 from cellsonde.reference.overtones import harmonics
-from cellsonde.reference.real import ABSENT
+from cellsonde.reference.real import ABSENT, Real
+from cellsonde.reference.realisations import bla
 from cellsonde.reference.reports import Measured, differs, report
+from cellsonde.reference.running import blocks, residual_percent
 from cellsonde.reference.statistics import spectrum
 from cellsonde.tables import ProfileTables
 
@@ -21,7 +23,10 @@ def schedule(tables: ProfileTables) -> tuple[Ints, Ints]:
     """Each step's setpoint and hold time."""
     stages = [
         (np.zeros(_IDLE_STEPS, np.int32), tables.sample_us),
-        (np.tile(tables.multisine, tables.settle_periods + tables.periods), tables.sample_us),
+        (
+            np.tile(tables.multisines, tables.settle_periods + tables.periods).ravel(),
+            tables.sample_us,
+        ),
     ]
     if tables.sweep:
         holds_us, _, ends = tables.sweep.tones.T[:3].tolist()
@@ -57,6 +62,16 @@ def _tones(tables: ProfileTables, frames: Words) -> Words:
     return tones
 
 
+def _residuals(tables: ProfileTables, frames: Words) -> list[Real]:
+    """Of the multisine's frames."""
+    if tables.detectors and tables.detectors.blocks:
+        predicted, flags = blocks(tables.detectors.blocks, frames[:, 0])
+        last = slice(-tables.periods * tables.period, None)
+        if not flags[0]:
+            return [residual_percent(own, predicted[last]) for own in frames[last, 1:].T]
+    return [ABSENT] * tables.cells
+
+
 def diagnose(
     tables: ProfileTables,
     times_us: Ints,
@@ -64,13 +79,19 @@ def diagnose(
     temperature_mc: int,
     priors: Words | None = None,
 ) -> Results:
-    measured = _IDLE_STEPS + tables.settle_periods * len(tables.multisine)
-    sweep = measured + tables.periods * len(tables.multisine)
+    length = (tables.settle_periods + tables.periods) * tables.period
+    sweep = _IDLE_STEPS + tables.realisations * length
     load = sweep + (int(tables.sweep.tones[-1, 2]) if tables.sweep else 0)
     levels: Words = np.array([[*ABSENT * 6, 0, 0]] * tables.cells, np.int32)
     lines: Words = np.zeros((tables.cells, 0, 17), np.int32)
+    averaged: Words = np.zeros((tables.cells, 0, 11), np.int32)
     if tables.spectrum:
-        levels, lines = spectrum(tables.spectrum, frames[measured:sweep])
+        played = frames[_IDLE_STEPS:sweep].reshape(tables.realisations, length, -1)
+        measured = played[:, tables.settle_periods * tables.period :]
+        levels, lines = spectrum(tables.spectrum, measured[-1])
+        averaged = bla(tables.spectrum, list(measured)) if tables.realisations > 1 else averaged
+    residuals = _residuals(tables, frames[_IDLE_STEPS:sweep])
+    spoiled = np.bitwise_or.reduce(averaged[..., -1], 1) & (base.CLIPPED | base.NO_CURRENT)
     tones = _tones(tables, frames[sweep:])
     interruptions = _interruptions(tables, times_us[load:], frames[load:])
     cells = (
@@ -81,9 +102,12 @@ def diagnose(
             lines=lines[cell].tolist(),
             tones=tones[cell].tolist(),
             interruption=interruptions[cell],
-            prior=[*ABSENT * 2] if priors is None else priors[cell].tolist(),
-            flags=differs(interruptions, cell),
+            prior=[*ABSENT * 5] if priors is None else priors[cell].tolist(),
+            flags=differs(interruptions, cell) | int(spoiled[cell]),
+            residual=residuals[cell],
         )
         for cell in range(tables.cells)
     )
-    return Results(np.array([report(tables, own) for own in cells], np.int32), lines, tones)
+    return Results(
+        np.array([report(tables, own) for own in cells], np.int32), lines, tones, averaged
+    )

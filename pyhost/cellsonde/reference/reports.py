@@ -1,4 +1,4 @@
-"""Twin of firmware/app/report.c."""
+"""Twin of firmware/app/report.c and detectors.c."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,24 @@ import numpy as np
 
 from cellsonde.reference import base
 from cellsonde.reference.overtones import nfr_fit
-from cellsonde.reference.real import ABSENT, ZERO, Real, make, mul, of, reals_of, rounded, words_of
+from cellsonde.reference.real import (
+    ABSENT,
+    ZERO,
+    Real,
+    exceeds,
+    make,
+    mul,
+    of,
+    reals_of,
+    rounded,
+    words_of,
+)
 from cellsonde.reference.regression import predict
 from cellsonde.tables import ProfileTables
+from cellsonde.tables.structs import DetectorTables
 
 _EVEN, _ODD = base.EVEN_BELOW_NOISE, base.ODD_BELOW_NOISE
+_SPOILED = base.CLIPPED | base.NO_CURRENT | base.NOT_PERIODIC
 _OF_FUNDAMENTAL = ~(_EVEN | _ODD | base.SOURCE_DISTORTS)
 
 
@@ -26,6 +39,7 @@ class Measured:
     interruption: list[int]
     prior: list[int]
     flags: int
+    residual: Real
 
 
 def _feature(
@@ -79,8 +93,33 @@ def differs(interruptions: list[list[int]], cell: int) -> int:
     return base.DIFFERS if stands_out else 0
 
 
+def _decibels(real: Real) -> int | None:
+    """With 8 fraction bits."""
+    drop = -real[1] - 8
+    if real == ABSENT or (drop < 0 and real[0]):
+        return None
+    return rounded(real[0], min(drop, 32)) if drop > 0 else real[0]
+
+
+def _is_distorted(limits: DetectorTables, volt: Real, own: Measured) -> bool:
+    (_, odd, even, _, sinad, *_), flags = reals_of(own.levels), own.levels[-1]
+    _, _, new_sinad, new_odd, new_even = reals_of(own.prior)
+    now, when_new = _decibels(sinad), _decibels(new_sinad)
+    levels = (odd, new_odd, _ODD), (even, new_even, _EVEN)
+    clear = [(level, new) for level, new, below_noise in levels if not flags & below_noise]
+    if flags & (_SPOILED | base.SOURCE_DISTORTS) or not clear or now is None:
+        return False
+    risen = any(exceeds(mul(level, volt), mul(new, limits.rise)) for level, new in clear)
+    dropped = when_new is not None and when_new - now > limits.sinad_drop
+    return now < limits.sinad_min or (risen and dropped)
+
+
 def report(tables: ProfileTables, own: Measured) -> list[int]:
     flags, nfr, soh = own.flags, [*ABSENT * 5, 0], [*ABSENT * 4, 0]
+    residual = ABSENT if own.levels[-1] & _SPOILED else own.residual
+    if limits := tables.detectors:
+        flags |= base.DISTORTED if _is_distorted(limits, tables.volt, own) else 0
+        flags |= base.OFF_MODEL if exceeds(residual, limits.residual_percent) else 0
     for tone in own.tones:
         flags |= tone[-1] & _OF_FUNDAMENTAL
     if tables.sweep and tables.sweep.weights is not None:
@@ -93,5 +132,5 @@ def report(tables: ProfileTables, own: Measured) -> list[int]:
         ]
         soh = predict(tables.model, np.array([features]))[0].tolist()
     taken = words_of(*features, *[ZERO] * (32 - len(features)))
-    rest = [*make(own.idle_sum, -4), own.temperature_mc, flags]
+    rest = [*residual, *make(own.idle_sum, -4), own.temperature_mc, flags]
     return [*own.levels, *own.interruption, *nfr, *soh, *taken, *own.prior, *rest]

@@ -14,11 +14,13 @@ from cellsonde.analysis.history import History
 from cellsonde.analysis.interruptions import IciResult
 from cellsonde.analysis.measurement import Measurement
 from cellsonde.analysis.pulses import PulseResult
+from cellsonde.analysis.realisations import Bla
 from cellsonde.analysis.reproducibility import Gauge
 from cellsonde.analysis.results import Spectrum
 from cellsonde.analysis.tones import Harmonics
+from cellsonde.identify.scoring import Identification
 from cellsonde.records import Record
-from cellsonde.report import models, series, spectra
+from cellsonde.report import blocks, models, series, spectra
 from cellsonde.soh.prediction import Predictions
 from cellsonde.soh.ranking import Ranking
 from cellsonde.soh.training import Training
@@ -38,11 +40,13 @@ def _measurement_figure(result: Measurement) -> Figure:
 
 
 _FIGURES: dict[type, Callable[[Any], Figure]] = {
+    Bla: blocks.bla_figure,
     Demo: lambda demo: spectra.demo_figures(demo)[0],
     Gauge: series.gauge_figure,
     Harmonics: spectra.harmonics_figure,
     History: lambda history: series.history_figure(history.entries),
     IciResult: series.ici_figure,
+    Identification: blocks.identification_figure,
     Measurement: _measurement_figure,
     Predictions: models.predictions_figure,
     PulseResult: series.pulse_figure,

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from cellsonde.analysis.demonstration import Demo
 from cellsonde.analysis.diagnosis import Diagnosis
 from cellsonde.analysis.history import Entry
+from cellsonde.analysis.realisations import Bla
 from cellsonde.analysis.results import Uncertainty
 from cellsonde.analysis.tones import Harmonics, Sweep
 
@@ -140,6 +141,17 @@ def sweep_rows(sweep: Sweep) -> list[list[str]]:
     return rows
 
 
+def bla_rows(bla: Bla) -> list[list[str]]:
+    """The first row has the titles."""
+    rows = [["bin", "frequency", "Re Z", "Im Z", "noise", "distortion", "flags"]]
+    for line in bla.lines:
+        row = [str(line.bin), quantity(line.frequency_hz, "Hz")]
+        row += [quantity(z, "Ω") for z in (line.z_re_ohm, line.z_im_ohm)]
+        row += [quantity(size, "Ω", 2) for size in (line.noise_ohm, line.distortion_ohm)]
+        rows.append([*row, ",".join(line.flags)])
+    return rows
+
+
 def diagnosis_notes(cell: int, diagnosis: Diagnosis) -> list[str]:
     notes, sweep = [], diagnosis.sweep
     if sweep and sweep.nfr_intercept_v is not None:
@@ -148,6 +160,14 @@ def diagnosis_notes(cell: int, diagnosis: Diagnosis) -> list[str]:
             f"the NFR is {quantity(sweep.nfr_intercept_v, 'V')} at 1 Hz{ratio}, and changes by "
             f"{quantity(sweep.nfr_slope_v, 'V')} a decade"
         )
+    if diagnosis.spectrum and diagnosis.detected:
+        when_new = plain(diagnosis.sinad_when_new_db, "dB")
+        notes.append(
+            f"a FAULT is detected ({', '.join(diagnosis.detected)}); SINAD is "
+            f"{plain(diagnosis.spectrum.sinad_db, 'dB')}, and {when_new} when new"
+        )
+    if diagnosis.residual_percent is not None:
+        notes.append(f"the running model's residual is {plain(diagnosis.residual_percent, '%')}")
     if diagnosis.soh_low_percent is not None:
         ends = (plain(end, "%") for end in (diagnosis.soh_low_percent, diagnosis.soh_high_percent))
         notes.append(f"the 90 % interval of SoH is {' to '.join(ends)}")

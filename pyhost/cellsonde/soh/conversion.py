@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, StrPath
 from cellsonde.profile import Model
-from cellsonde.profile.document import validate
+from cellsonde.profile.document import validate, write_document
 from cellsonde.soh import evaluation
-from cellsonde.soh.calibration import domain_axes, feature_of, half_width
+from cellsonde.soh.calibration import LEAST_CELLS_FOR_LEVEL, domain_axes, feature_of, half_width
 from cellsonde.soh.dataset import meaning_for
 
 _SCALERS = "StandardScaler", "MinMaxScaler", "MaxAbsScaler", "RobustScaler"
@@ -53,7 +53,10 @@ def from_sklearn(
         warnings.filterwarnings("ignore", "X does not have valid feature names")
         estimator = getattr(estimator, "best_estimator_", estimator)
         scalers, svr, undo = _unwrap(estimator)
-        names = features or getattr(x, "columns", getattr(estimator, "feature_names_in_", None))
+        fitted, given = getattr(estimator, "feature_names_in_", None), getattr(x, "columns", None)
+        if fitted is not None and given is not None and list(fitted) != list(given):
+            raise InputError(f"x needs the estimator's columns in their order: {', '.join(fitted)}")
+        names = next((own for own in (features, given, fitted) if own is not None), None)
         rows = np.asarray(x, float)
         names = [f"x{n}" for n in range(svr.n_features_in_)] if names is None else list(names)
         if rows.shape[1:] != (svr.n_features_in_,) or len(set(names)) != svr.n_features_in_:
@@ -76,7 +79,7 @@ def from_sklearn(
             f"fixed point differs from the estimator by {worst:.2g}, over the tolerance of "
             f"{tolerance:g}; scale its features, or lower its C"
         )
-    evaluation.save_model(model.model_copy(update={"scores": {"parity_max": worst}}), output)
+    write_document(model.model_copy(update={"scores": {"parity_max": worst}}), output)
     vectors = len(model.weights)
     return Conversion(str(output), vectors, evaluation.flash_bytes(model), worst, model.half_width)
 
@@ -128,6 +131,12 @@ def _content(
     gains, size = (probes[1] - probes[0]) / steps, float(ends[1, 0] - ends[0, 0])
     spread = float((rows.std(axis=0) * gains).max()) or 1.0
     vectors, weights = (svr.support_vectors_ - probes[0]) / spread, svr.dual_coef_[0] * size
+    z = (rows - centre) * gains / spread
+    margins = np.ptp(z, axis=0) / 2 + 1e-9
+    if np.any((vectors < z.min(axis=0) - margins) | (vectors > z.max(axis=0) + margins)):
+        raise InputError(
+            "the support vectors lie outside x; give the fitted rows, unscaled and in order"
+        )
     bias = float(svr.intercept_[0] * size + ends[0, 0])
     if svr.kernel == "linear":
         slope = weights @ svr.support_vectors_
@@ -140,16 +149,20 @@ def _content(
         "features": [feature_of(n, meaning_for(n, own), own, scale) for n, own, scale in columns],
         "weights": weights.tolist(),
         "vectors": vectors.tolist(),
-        "axes": domain_axes((rows - centre) * gains / spread, cells).tolist(),
+        "axes": domain_axes(z, cells).tolist(),
     }
 
 
 def _interval(estimator: Any, rows: Floats, y: ArrayLike, cells: Any, groups: object) -> float:
     from sklearn.model_selection import GroupKFold, cross_val_predict
 
-    if groups is None or cells.max() < 3 or np.shape(y) != cells.shape:
-        raise InputError("an interval needs y and groups for each row, from at least 4 cells")
+    if groups is None or cells.max() + 1 < LEAST_CELLS_FOR_LEVEL or np.shape(y) != cells.shape:
+        raise InputError(
+            f"an interval needs y and groups, of {LEAST_CELLS_FOR_LEVEL} cells or more"
+        )
     folds, target = GroupKFold(min(cells.max() + 1, 20)), np.asarray(y, float)
+    if not np.abs(estimator.predict(rows) - target).mean() <= 2 * target.std():
+        raise InputError("y is not what the estimator predicts; is it in another unit?")
     return half_width(
         cross_val_predict(estimator, rows, target, groups=cells, cv=folds) - target, cells
     )

@@ -2,6 +2,7 @@
 
 import fnmatch
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,13 +10,18 @@ import numpy as np
 
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Ints
+from cellsonde.profile import Feature
 from cellsonde.profile.quantities import QUANTITIES, Meaning, meaning_of
 from cellsonde.records.table import Table, TableSource
+from cellsonde.soh.calibration import feature_of
+
+_GUARD_MARGINS = {"temperature_c": 2.0, "soc_percent": 5.0}
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """`cells` indexes `labels`. `x_new` has, for each row, its cell's features when new."""
+    """`cells` indexes `labels`. `x_new` has, for each row, its cell's features when new.
+    `guards` are the table's temperature and charge, whether or not they are features."""
 
     names: list[str]
     meanings: list[Meaning | None]
@@ -25,7 +31,8 @@ class Dataset:
     ages: Floats
     cells: Ints
     labels: list[str]
-    simulated: bool = False
+    simulated: bool
+    guards: list[Feature]
 
     def rows(self, kept: Any) -> "Dataset":
         parts = {name: getattr(self, name)[kept] for name in ("x", "x_new", "y", "ages", "cells")}
@@ -77,6 +84,23 @@ def _expand(table: Table, patterns: Sequence[str], taken: Sequence[str]) -> list
     return list(dict.fromkeys(names))
 
 
+def _guards(table: Table, stated: Mapping[str, str]) -> list[Feature]:
+    """Scaled so widely that the kernel does not feel them."""
+    guards = {}
+    for title in table.titles:
+        meaning = meaning_of(stated.get(title, title))
+        if not meaning or meaning.quantity not in _GUARD_MARGINS:
+            continue
+        with suppress(InputError):  # such a column may hold words, such as "room"
+            values = table.numbers([title])[:, 0]
+            meaning = meaning_for(title, values, stated.get(title)) or meaning
+            margin = _GUARD_MARGINS[meaning.quantity] / abs(meaning.si_per_unit)
+            own = feature_of(title, meaning, values, 1e3 * (margin + float(np.ptp(values))))
+            ends = {"low": float(values.min()) - margin, "high": float(values.max()) + margin}
+            guards[meaning.quantity] = own.model_copy(update=ends | {"guard": True})
+    return list(guards.values())
+
+
 def load_dataset(
     source: TableSource,
     target: str,
@@ -123,7 +147,8 @@ def load_dataset(
         ages=-y if ages is None else ages,
         cells=index,
         labels=labels.tolist(),
-        simulated=any(mark.lower() in ("true", "1", "yes") for mark in marks),
+        simulated=any(mark.lower() not in ("false", "no", "n", "0", "0.0") for mark in marks),
+        guards=_guards(table, stated),
     )
 
 

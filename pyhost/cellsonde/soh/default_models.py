@@ -1,6 +1,7 @@
 """Fits each preset's default model to a population of twins. `make models` runs this."""
 
 import random
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +65,7 @@ def fit(preset: str, output: Path) -> Training:
 
 
 def main() -> None:
-    for preset in _PRESETS:
+    for preset in sys.argv[1:] or _PRESETS:
         result = fit(preset, DEFAULT_MODELS / f"{preset}.json")
         print(f"{preset}: MAE {result.mae:.2f}, coverage {result.coverage:.0%} (simulated cells)")
 

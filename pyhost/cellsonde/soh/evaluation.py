@@ -1,16 +1,14 @@
 """A model's values on rows of features: in float, and through its tables and the C."""
 
-import json
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cellsonde import kernels
 from cellsonde._abi import ffi, to_float, to_real
-from cellsonde._types import Floats, StrPath, Words
+from cellsonde._types import Floats, Words
 from cellsonde.profile import Model
 from cellsonde.soh.expansion import Expansion
 from cellsonde.soh.nfr_line import lines_of
@@ -19,10 +17,16 @@ from cellsonde.tables.svr import model_tables
 
 
 def inputs_of(model: Model, names: Sequence[str], x: Floats, x_new: Floats) -> Floats:
-    """The model's features, from a table's columns."""
-    if model.band:
-        return lines_of(model.band, names, x, x_new)[:, 2:]
-    return x[:, [names.index(feature.name) for feature in model.features]]
+    """The model's features, from a table's columns. A guard that is not among them is met."""
+    columns = dict(zip(names, x.T, strict=True))
+    if model.band and {*model.band.columns} <= {*names}:
+        columns["nfr_ratio"] = lines_of(model.band, names, x, x_new)[:, 2]
+    return np.column_stack(
+        [
+            columns.get(f.name, np.full(len(x), f.mean if f.guard else np.nan))
+            for f in model.features
+        ]
+    )
 
 
 def scaled(model: Model, x: Floats) -> Floats:
@@ -67,11 +71,3 @@ def rounded(model: Model) -> Model:
     return model.model_copy(
         update={key: short(getattr(model, key)) for key in ("weights", "vectors", "axes")}
     )
-
-
-def save_model(model: Model, path: StrPath) -> None:
-    """One key to a line. An earlier file is replaced only once the new one is whole."""
-    entries = (f'"{key}": {json.dumps(value)}' for key, value in model.model_dump().items())
-    partial = Path(f"{path}.part")
-    partial.write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="ascii")
-    partial.replace(path)

@@ -14,12 +14,14 @@ from cellsonde.tables.sweep import nfr_weights
 
 def band_of(data: Dataset, columns: Sequence[str], group: str, age: str | None) -> Band:
     meanings = [meaning for name in columns if (meaning := data.meanings[data.names.index(name)])]
+    firsts = (data.ages[data.cells == cell].min() for cell in np.unique(data.cells))
     return Band(
         columns=list(columns),
         frequencies_hz=[meaning.frequency_hz or 0 for meaning in meanings],
         si_per_unit=[meaning.si_per_unit for meaning in meanings],
         group=group,
         age=age,
+        oldest_new=max(map(float, firsts)) if age else None,
     )
 
 

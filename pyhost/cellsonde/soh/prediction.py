@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cellsonde._abi import fields, flag_names, to_float
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Progress, StrPath, Words, no_progress
 from cellsonde.analysis.replay import kernels_on
 from cellsonde.device import open_device
 from cellsonde.profile import Model, ProfileSource, load_model
+from cellsonde.profile.model import Band
 from cellsonde.records.table import Table, TableSource
 from cellsonde.soh.dataset import new_rows
 from cellsonde.soh.evaluation import inputs_of, reals
@@ -36,6 +39,7 @@ class Predictions:
     target: str
     trained_on: str
     predictions: tuple[Prediction, ...]
+    warnings: tuple[str, ...]
 
 
 def predict(
@@ -49,7 +53,8 @@ def predict(
     """The model's tables are sent to the device. With `profile`, which must name the same model,
     the device uses those that are built into it."""
     own = load_model(model)
-    lines, features = _features(own, table)
+    warnings: list[str] = []
+    lines, features = _features(own, table, warnings)
     rows = reals(features)
     if profile:
         words = _built_in(own, rows, device, profile, progress)
@@ -68,21 +73,39 @@ def predict(
         )
         for line, row in zip(lines, fields(words, "sonde_prediction"), strict=True)
     )
-    return Predictions(own.target, own.trained_on, tuple(predictions))
+    return Predictions(own.target, own.trained_on, tuple(predictions), tuple(warnings))
 
 
-def _features(model: Model, source: TableSource) -> tuple[list[int], Floats]:
-    names, band = [feature.name for feature in model.features], model.band
+def _features(model: Model, source: TableSource, warnings: list[str]) -> tuple[list[int], Floats]:
+    names, band = [feature.name for feature in model.features if not feature.guard], model.band
     raw = [[band.group, *band.columns]] if band else []
     table = Table(source, *raw, names, notes=False)
-    if not band or not all(title in table for title in raw[0]):
-        return table.lines, table.numbers(names, gaps=True)
-    x = table.numbers(band.columns, gaps=True)
+    is_raw = band and all(title in table for title in raw[0])
+    names = list(band.columns) if band and is_raw else names
+    for guard in (feature for feature in model.features if feature.guard):
+        if guard.name in table:
+            names.append(guard.name)
+        else:
+            warnings.append(
+                f"no {guard.name} is given; the model holds from {guard.low:g} to {guard.high:g}"
+            )
+    x = table.numbers(names, gaps=True)
+    x_new = _when_new(band, table, x, warnings) if band and is_raw else x
+    return table.lines, inputs_of(model, names, x, x_new)
+
+
+def _when_new(band: Band, table: Table, x: Floats, warnings: list[str]) -> Floats:
+    """NaN for a cell that has no such row."""
     ages = table.numbers([band.age])[:, 0] if band.age else None
     first = new_rows(table.labels(band.group), ages)
-    if (first == range(len(table))).all():
-        raise InputError(f"{table.name}: each {band.group} needs its row when new, and a later one")
-    return table.lines, inputs_of(model, band.columns, x, x[first])
+    if ages is None:
+        warnings.append(f"the first row of each {band.group} is taken for its state when new")
+    lacking = (
+        np.bincount(first)[first] == 1 if ages is None else ages[first] > (band.oldest_new or 0)
+    )
+    if lacking.any():
+        warnings.append(f"{table.place(int(lacking.argmax()))}: this cell has no row when new")
+    return np.where(lacking[:, None], np.nan, x[first])
 
 
 def _built_in(

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from cellsonde._abi import lib
 from cellsonde._errors import InputError
 from cellsonde._types import Floats
 from cellsonde.profile import Model
@@ -57,16 +59,29 @@ def _model(solve: _Solver, plan: Plan, data: Dataset) -> Model:
         vectors=z[:1].tolist(),
         axes=domain_axes(z, data.cells).tolist(),
     )
+    taken = {feature.quantity for feature in blank.features}
+    guards = [guard for guard in data.guards if guard.quantity not in taken]
+    guards = guards[: lib.SONDE_SVR_MAX_FEATURES - z.shape[1]]
+
+    def padded(rows: Any) -> Any:
+        return np.pad(rows, ((0, 0), (0, len(guards)))).tolist()
+
+    parts = {
+        "features": blank.features + guards,
+        "vectors": padded(z[:1]),
+        "axes": padded(blank.axes),
+    }
+    blank = blank.model_copy(update=parts)
     least = flash_bytes(blank)
     if least > plan.max_bytes:
         raise InputError(
             f"a model of {z.shape[1]} features takes at least {least} bytes; "
             "raise --max-bytes or lower --max-features"
         )
-    each = flash_bytes(blank.model_copy(update={"weights": [1.0] * 2, "vectors": z[:2].tolist()}))
+    each = flash_bytes(blank.model_copy(update={"weights": [1.0] * 2, "vectors": padded(z[:2])}))
     count = min(plan.max_vectors, 1 + (plan.max_bytes - least) // (each - least))
     own = solve(z, _standard(data.y), data, count)
-    parts = {"weights": (own.weights * size).tolist(), "vectors": own.vectors.tolist()}
+    parts = {"weights": (own.weights * size).tolist(), "vectors": padded(own.vectors)}
     parts |= {"gamma": own.gamma, "bias": own.bias * size + float(data.y.mean())}
     return rounded(blank.model_copy(update=parts))
 

@@ -15,17 +15,19 @@ from cellsonde._abi import fields, lib
 from cellsonde._errors import InputError
 from cellsonde._types import Progress, StrPath, no_progress
 from cellsonde.profile import Model, Profile, ProfileSource, conditions_of, load_profile
+from cellsonde.profile.document import check_output, write_document
 from cellsonde.profile.quantities import OF_THE_BAND, QUANTITIES
 from cellsonde.records.table import Table, TableSource
 from cellsonde.soh import evaluation
 from cellsonde.soh.calibration import LEAST_CELLS_FOR_LEVEL, half_width
-from cellsonde.soh.dataset import Dataset, load_dataset, without_constants
+from cellsonde.soh.dataset import Dataset, load_dataset, new_rows, without_constants
 from cellsonde.soh.ranking import RankedFeature, ranked_features
 from cellsonde.soh.recipes import RECIPES, Plan
 from cellsonde.tables.svr import model_tables
 
 _LEAST_CELLS = 4
 _ONE_BY_ONE, _FOLDS, _INNER_FOLDS = 30, 10, 6
+_WIDEST_GAP = 0.6  # of a feature's range
 _PARITY = 0.01  # of the target's standard deviation
 
 
@@ -98,7 +100,7 @@ def train(
     most = lib.SONDE_SVR_MAX_VECTORS, lib.SONDE_SVR_MAX_FEATURES
     if not (1 <= max_vectors <= most[0] and 1 <= max_features <= most[1]):
         raise InputError("--max-vectors is 1 to {}, and --max-features 1 to {}".format(*most))
-    _check_output(table, Path(output))
+    check_output(output)
     settings, warnings = load_profile(profile) if profile else None, list[str]()
     read, data = load_dataset(table, target, group, features, age, quantities, warnings)
     data = _complete(read, data, target, preset == "nfr", skip_missing, warnings)
@@ -108,6 +110,8 @@ def train(
             f"{read.name} has too few cells: {cells} in the column {group}. Scoring on cells that "
             f"are left out takes at least {_LEAST_CELLS}"
         )
+    if preset == "nfr":
+        _check_new_rows(data, age is not None, target)
     budget = max(64 * max_vectors, 4096) if max_bytes is None else max_bytes
     plan = Plan(max_vectors, budget, max_features, group, age)
     folds = data.folds(cells if cells <= _ONE_BY_ONE else _FOLDS)
@@ -126,8 +130,8 @@ def train(
             "conditions": _conditions(model, settings, warnings),
         }
     )
-    evaluation.save_model(model, output)
-    names = model.band.columns if model.band else [feature.name for feature in model.features]
+    write_document(model, output)
+    names = model.band.columns if model.band else [f.name for f in model.features if not f.guard]
     used = ranked_features(data.columns([data.names.index(name) for name in names]))
     parts: dict[str, Any] = scores | counts
     return Training(
@@ -143,13 +147,6 @@ def train(
         held_out=tuple(held_out),
         **parts,
     )
-
-
-def _check_output(table: TableSource, output: Path) -> None:
-    if output.is_dir() or not output.absolute().parent.is_dir():
-        raise InputError(f"{output}: the model needs a file's name, in a folder that exists")
-    if isinstance(table, str | PathLike) and output.resolve() == Path(table).resolve():
-        raise InputError(f"{output}: the model would overwrite its table")
 
 
 def _complete(
@@ -253,13 +250,24 @@ def _doubts(model: Model, data: Dataset, held_out: list[HeldOut]) -> list[str]:
         f"fixed point differs from float by up to {scores['parity_max']:.2g}": (
             scores["parity_max"] > _PARITY * data.y.std()
         ),
-        "some cells' first rows are not their healthiest; --age names what orders them": (
-            bool(model.band and not model.band.age and _misordered(data))
-        ),
     }
+    for feature in model.features:
+        if feature.name in data.names and not feature.guard:
+            levels = np.unique(data.x[:, data.names.index(feature.name)])
+            low, high = levels[np.diff(levels).argmax() :][:2]
+            gap = f"no row has a {feature.name} from {low:g} to {high:g}; errors there are unknown"
+            doubts[gap] = high - low > _WIDEST_GAP * np.ptp(levels)
     return [doubt for doubt, applies in doubts.items() if applies]
 
 
-def _misordered(data: Dataset) -> bool:
-    own = (data.y[data.cells == cell] for cell in np.unique(data.cells))
-    return any(y[0] < np.median(y) for y in own)
+def _check_new_rows(data: Dataset, ordered: bool, target: str) -> None:
+    """Each cell's ratio is to its first row, so all must start alike."""
+    cells = [data.labels[cell] for cell in data.cells]
+    starts = data.y[new_rows(cells, data.ages if ordered else None)]
+    late = data.y.max() - starts > np.ptp(data.y) / 4
+    if late.any():
+        row = int(late.argmax())
+        raise InputError(
+            f"cell {cells[row]} starts at a {target} of {starts[row]:g}, and lacks a row when new; "
+            "leave it out, or order the rows with --age"
+        )

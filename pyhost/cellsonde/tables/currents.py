@@ -6,7 +6,7 @@ import numpy as np
 
 from cellsonde._errors import InputError
 from cellsonde.profile import Profile
-from cellsonde.tables.multisine import unit_waveform
+from cellsonde.tables.multisine import unit_waveforms
 
 _LEAST_COUNTS = 32  # of current, for a load, an amplitude or a multisine's rms
 
@@ -16,9 +16,9 @@ def check_currents(profile: Profile) -> tuple[float, float]:
     front_end, limits, charges = profile.front_end, profile.limits, [0.0]
     sizes, peaks = profile.currents_a, profile.currents_a
     if multisine := profile.multisine:
-        current = unit_waveform(multisine) * multisine.rms_a
+        current = unit_waveforms(multisine) * multisine.rms_a
         peaks["multisine.rms_a"] = float(np.abs(current).max())
-        charge = np.cumsum(current) * multisine.sample_us / 1e6
+        charge = np.cumsum(current, axis=1) * multisine.sample_us / 1e6
         charges += [float(charge.min()), float(charge.max())]
     if sweep := profile.sweep:
         reach = sweep.current_a / (math.tau * sweep.realised_hz(sweep.tones_hz[-1]))

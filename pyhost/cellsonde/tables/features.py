@@ -1,5 +1,7 @@
 """Tells a device which of its results a model takes, and in which units."""
 
+import re
+
 import numpy as np
 
 from cellsonde._abi import lib, to_real
@@ -30,6 +32,7 @@ _KINDS = {
     "temperature_c": "TEMPERATURE",
     "soc_percent": "SOC",
 }
+_OTHER_UNITS = r"(^|[^a-z])(m?ah|k?wh|m?ohms?|cycles?|rul)($|[^a-z])"
 _FREQUENCY_TOLERANCE = 0.01
 
 
@@ -37,7 +40,7 @@ def feature_table(model: Model, profile: Profile) -> Words:
     """The sonde_feature of each. Refuses one that the profile does not measure."""
     stages_of(model)
     low, high = model.target_range
-    if not 20 <= high <= 130:
+    if not 20 <= high <= 130 or re.search(_OTHER_UNITS, model.target.lower()):
         raise InputError(
             f"soh.model predicts {model.target} from {low:g} to {high:g}, and a device reports "
             "SoH in percent; train it on a column in percent"

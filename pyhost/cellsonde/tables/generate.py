@@ -10,13 +10,14 @@ import numpy as np
 from cellsonde._abi import lib, to_real
 from cellsonde._errors import InputError
 from cellsonde.profile import Model, Profile, ProfileSource, conditions_of, load_profile, model_for
+from cellsonde.tables.blocks import detector_tables
 from cellsonde.tables.cost import engines_for, instructions_per_s
 from cellsonde.tables.currents import check_currents
 from cellsonde.tables.features import feature_table
 from cellsonde.tables.ici import ici_tables
 from cellsonde.tables.layout import pack, table_bytes, target_layout
 from cellsonde.tables.limits import charge_tables, limit_tables
-from cellsonde.tables.multisine import TARGET_CREST, excited_bins, unit_waveform
+from cellsonde.tables.multisine import TARGET_CREST, excited_bins, unit_waveforms
 from cellsonde.tables.precision import Precision, predict
 from cellsonde.tables.spectral import diagnosis_bytes, line_kinds, skews, spectrum_tables
 from cellsonde.tables.structs import ProfileTables
@@ -78,12 +79,12 @@ def _design(profile: Profile) -> Design:
     peak_a, swing = check_currents(profile)
     tables = _fit_budget(profile, _without_multisine(profile, model))
     tables = replace(tables, hash=zlib.crc32(pack(tables)))
-    steps = lib.SONDE_IDLE_STEPS + (tables.settle_periods + tables.periods) * len(tables.multisine)
+    steps = lib.SONDE_IDLE_STEPS + (tables.settle_periods + tables.periods) * tables.multisines.size
     duration_us = steps * tables.sample_us + tables.load_steps * tables.load_step_us
     duration_us += tables.rest_steps * tables.rest_step_us
     crest, frequencies_hz = None, []
     if multisine := profile.multisine:
-        crest = float(np.abs(unit_waveform(multisine)).max())
+        crest = float(np.abs(unit_waveforms(multisine)).max())
         frequencies_hz = (excited_bins(multisine) * multisine.resolution_hz).tolist()
         if multisine.phases == "minimised" and crest > TARGET_CREST:
             warnings.append(f"these lines allow no crest factor under {crest:.2f}")
@@ -140,6 +141,7 @@ def _without_multisine(profile: Profile, model: Model | None) -> ProfileTables:
         sample_us=profile.sample_us,
         limits=limit_tables(profile),
         charge=charge_tables(profile),
+        detectors=detector_tables(profile),
         sweep=sweep_tables(profile.sweep, adc) if profile.sweep else None,
     )
     if ici := profile.ici:
@@ -172,12 +174,13 @@ def _with_each_engine(profile: Profile, tables: ProfileTables) -> Iterator[Profi
     bins, period = np.arange(1, multisine.max_bin + 1), multisine.period
     kinds = line_kinds(bins, excited_bins(multisine))
     length = period if period % 2 else period // 2
-    shape = unit_waveform(multisine)[:length]
+    shape = unit_waveforms(multisine)[:, :length].ravel()
     skew, skew_step = skews(adc, multisine.sample_us)
     for engine in engines_for(period, len(bins), tables.cells + 1):
         spectrum = spectrum_tables(period, bins, kinds, adc.full_scale - 1, engine)
         yield replace(
             tables,
+            realisations=multisine.realisations,
             settle_periods=multisine.settle_periods,
             periods=multisine.periods,
             waveform_length=length,

@@ -48,18 +48,30 @@ def _thin(bins: list[int], count: int) -> list[int]:
     for _ in range(60):
         middle = (low + high) / 2
         low, high = (middle, high) if len(spaced(middle)) >= count else (low, middle)
-    return sorted({*spaced(low)[: count - 1], bins[0]})
+    kept = sorted({*spaced(low), bins[0]})
+    while len(kept) > max(count, 2):
+        del kept[min(range(1, len(kept) - 1), key=lambda n: kept[n + 1] / kept[n - 1])]
+    return kept[:count]
 
 
 @lru_cache(maxsize=16)
-def unit_waveform(settings: Multisine) -> Floats:
+def unit_waveform(settings: Multisine, realisation: int = 0) -> Floats:
     """One period with an rms of 1, on a grid of 2^-24."""
-    bins, draw = excited_bins(settings), random.Random(settings.seed + 2**64)
+    bins, draw = excited_bins(settings), random.Random(settings.seed + 2**64 * (1 + realisation))
     starts = min(max(_SAMPLES_AT_ONCE // settings.period, 1), 32)
     phases = np.array([[draw.random() * _PHASE_STEPS for _ in bins] for _ in range(starts)])
     if settings.phases == "minimised":
         phases = _minimise_peak(phases, bins, settings.period)
-    return _synthesise(_phasors(phases[:1]), bins, settings.period, 2.0**24).ravel() / 2.0**24
+    counts = _synthesise(_phasors(phases[:1]), bins, settings.period, 2.0**24).ravel()
+    if settings.phases == "random":
+        # Starting where the charge is at its mean keeps every realisation about the same charge.
+        charge = np.cumsum(counts.astype(np.int64))
+        counts = np.roll(counts, -1 - np.abs(charge - charge.sum() // len(charge)).argmin())
+    return counts / 2.0**24
+
+
+def unit_waveforms(settings: Multisine) -> Floats:
+    return np.array([unit_waveform(settings, n) for n in range(settings.realisations)])
 
 
 def _phasors(phases: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cellsonde._abi import lib
-from cellsonde._types import StrPath
+from cellsonde._types import StrPath, Words
 from cellsonde.profile import ProfileSource
 from cellsonde.tables.generate import Design, Needs, design
 from cellsonde.tables.layout import members
@@ -43,10 +43,13 @@ extern const sonde_profile sonde_tables;
 
 
 def write_tables(profile: ProfileSource, folder: StrPath) -> Needs:
-    """Writes sonde_tables.h and .c, and any multisine's waveform.csv, and returns the needs."""
+    """Writes sonde_tables.h and .c, and a CSV for each multisine, and returns the needs."""
     made = design(profile)
     Path(folder).mkdir(parents=True, exist_ok=True)
-    waveform = {"waveform.csv": _waveform_csv(made)} if made.tables.spectrum else {}
+    waveform = {
+        f"waveform{f'_{n}' if n > 1 else ''}.csv": _waveform_csv(made, setpoints)
+        for n, setpoints in enumerate(made.tables.multisines, 1)
+    }
     for name, text in (c_files(made) | waveform).items():
         Path(folder, name).write_text(text, encoding="ascii", newline="\n")
     return made.needs
@@ -94,9 +97,9 @@ def _initialiser(value: Any) -> str:
     return f"{value}u" if 2**31 <= value < 2**32 else str(value)
 
 
-def _waveform_csv(made: Design) -> str:
+def _waveform_csv(made: Design, setpoints: Words) -> str:
     """One period. Each current starts at its time and lasts until the next; positive charges."""
-    current = made.tables.multisine * made.profile.front_end.ampere_per_setpoint
+    current = setpoints * made.profile.front_end.ampere_per_setpoint
     step = made.tables.sample_us
     rows = (f"{n * step / 1e6:.6f},{value:.9g}\n" for n, value in enumerate(current))
     return "Test Time / s,Current / A\n" + "".join(rows)

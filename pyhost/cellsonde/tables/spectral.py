@@ -106,6 +106,14 @@ def work_bytes(tables: SpectrumTables, cells: int) -> int:
     return int(lib.sonde_spectrum_bytes(bound.pointer, cells))
 
 
+def bla_bytes(tables: SpectrumTables, cells: int) -> int:
+    """Likewise for a BLA with its spectrum."""
+    bound = Bound(tables)
+    return math.ceil(work_bytes(tables, cells) / 8) * 8 + int(
+        lib.sonde_bla_bytes(bound.pointer, cells)
+    )
+
+
 def diagnosis_bytes(tables: ProfileTables) -> int:
     """Likewise for a whole diagnosis, in whole 8 bytes."""
     bound = Bound(tables)

@@ -63,6 +63,10 @@ class SpectrumTables(Struct):
     skew: int = 0
     skew_step: int = 0
 
+    @property
+    def excited(self) -> int:
+        return int(np.count_nonzero(self.kinds == 0))
+
 
 @dataclass(frozen=True, eq=False)
 class IciTables(Struct):
@@ -117,6 +121,36 @@ class SweepTables(Struct):
 
 
 @dataclass(frozen=True, eq=False)
+class CurveTables(Struct):
+    c_type = "sonde_curve_tables"
+    gain: int
+    shift: int
+    zero: int
+    knots: int
+    values: Words
+
+
+@dataclass(frozen=True, eq=False)
+class BlocksTables(Struct):
+    c_type = "sonde_blocks_tables"
+    count: int
+    direct: int
+    sections: Words
+    input: CurveTables
+    output: CurveTables
+
+
+@dataclass(frozen=True, eq=False)
+class DetectorTables(Struct):
+    c_type = "sonde_detector_tables"
+    sinad_drop: int
+    sinad_min: int
+    rise: tuple[int, int]
+    residual_percent: tuple[int, int]
+    blocks: BlocksTables | None
+
+
+@dataclass(frozen=True, eq=False)
 class LimitTables(Struct):
     c_type = "sonde_limits"
     charge_swing: int
@@ -158,6 +192,7 @@ class ProfileTables(Struct):
     multisine_hash: int = 0
     sweep_hash: int = 0
     trained_on: int = 0
+    realisations: int = 0
     settle_periods: int = 0
     periods: int = 0
     waveform_length: int = 0
@@ -168,6 +203,7 @@ class ProfileTables(Struct):
     rest_step_us: int = 0
     waveform: Words | None = None
     spectrum: SpectrumTables | None = None
+    detectors: DetectorTables | None = None
     sweep: SweepTables | None = None
     ici: IciTables | None = None
     model: ModelTables | None = None
@@ -182,8 +218,17 @@ class ProfileTables(Struct):
         return self.sweep.count if self.sweep else 0
 
     @property
-    def multisine(self) -> Words:
-        """One whole period of setpoints."""
-        if self.waveform is None or not self.spectrum:
-            return np.zeros(0, np.int32)
-        return np.concatenate([self.waveform, -self.waveform])[: self.spectrum.transform.period]
+    def bla_lines(self) -> int:
+        return self.spectrum.excited if self.spectrum and self.realisations > 1 else 0
+
+    @property
+    def period(self) -> int:
+        return self.spectrum.transform.period if self.spectrum else 0
+
+    @property
+    def multisines(self) -> Words:
+        """One whole period of setpoints for each realisation."""
+        if self.waveform is None:
+            return np.zeros((0, 0), np.int32)
+        parts = self.waveform.reshape(self.realisations, -1)
+        return np.hstack([parts, -parts])[:, : self.period]

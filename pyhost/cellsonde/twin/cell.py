@@ -6,11 +6,15 @@ cell with its electrode area scaled.
 
 import math
 import random
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from cellsonde._errors import InputError
-from cellsonde.twin.dynamics import DIFFUSION_S, overpotential
+from cellsonde._types import Floats
+from cellsonde.twin.dynamics import DIFFUSION_S, STATE_SIZE, overpotential, respond
 
 _GAS = 8.314462618  # J / (mol K)
 _FARADAY = 96485.33212  # C / mol
@@ -30,7 +34,10 @@ class Physics(NamedTuple):
 
 @dataclass(frozen=True)
 class TwinCell:
-    """A simulated cell. `seed` draws how it differs from its batch, new and in ageing."""
+    """A simulated cell. `seed` draws how it differs from its batch, new and in ageing.
+
+    `conductivity` is that of a solid cell's cathode, relative to a sound one; 0.1 is a poor one.
+    """
 
     soh_percent: float = 100.0
     soc_percent: float = 50.0
@@ -38,32 +45,42 @@ class TwinCell:
     alpha: float = 0.55
     seed: int = 0
     contact_ohm: float = 0.0
+    conductivity: float = 1.0
 
     def __post_init__(self) -> None:
         ranges = {"soh_percent": (40, 100), "soc_percent": (2, 98), "temperature_c": (-30, 70)}
-        for name, (low, high) in (ranges | {"alpha": (0.05, 0.95)}).items():
+        for name, (low, high) in (
+            ranges | {"alpha": (0.05, 0.95), "conductivity": (0.02, 1)}
+        ).items():
             if not low <= getattr(self, name) <= high:
                 raise InputError(f"{name} must lie from {low} to {high}, not {getattr(self, name)}")
 
-    def physics(self, capacity_ah: float) -> Physics:
-        draw = random.Random(self.seed)
-        area, kelvin = capacity_ah / _REFERENCE_AH, self.temperature_c + 273.15
-        fade = 1 - self.soh_percent / 100
+    @property
+    def thermal_v(self) -> float:
+        return _GAS * (self.temperature_c + 273.15) / _FARADAY
+
+    def growth(self) -> Callable[[float, float, float], float]:
+        """Draws one resistance after another, relative to the batch's mean when new at 25 C."""
+        draw, fade = random.Random(self.seed), 1 - self.soh_percent / 100
+        coldness = 1 / (self.temperature_c + 273.15) - 1 / _REFERENCE_K
 
         def resistance(spread: float, growth: float, activation_j_mol: float) -> float:
-            """Relative to the batch's mean when new, at 25 C."""
             ageing = 1 + growth * fade * draw.lognormvariate(0, 0.08)
-            arrhenius = math.exp(activation_j_mol / _GAS * (1 / kelvin - 1 / _REFERENCE_K))
-            return draw.lognormvariate(0, spread) * ageing * arrhenius / area
+            arrhenius = math.exp(activation_j_mol / _GAS * coldness)
+            return draw.lognormvariate(0, spread) * ageing * arrhenius
 
+        return resistance
+
+    def physics(self, capacity_ah: float) -> Physics:
+        area, growth = capacity_ah / _REFERENCE_AH, self.growth()
         return Physics(
-            capacity_c=3600 * capacity_ah * (1 - fade),
-            ohmic_ohm=0.018 * resistance(0.015, 1.8, 8e3) + self.contact_ohm,
-            exchange_a=3.2 / resistance(0.03, 3.0, 35e3),
+            capacity_c=36 * capacity_ah * self.soh_percent,
+            ohmic_ohm=0.018 * growth(0.015, 1.8, 8e3) / area + self.contact_ohm,
+            exchange_a=3.2 * area / growth(0.03, 3.0, 35e3),
             alpha=self.alpha,
-            thermal_v=_GAS * kelvin / _FARADAY,
-            double_layer_f=1.5 * area * draw.lognormvariate(0, 0.03),
-            diffusion_ohm=0.012 * resistance(0.03, 1.5, 15e3),
+            thermal_v=self.thermal_v,
+            diffusion_ohm=0.012 * growth(0.03, 1.5, 15e3) / area,
+            double_layer_f=1.5 * area * growth(0.03, 0, 0),
         )
 
     def true_r_ohm(self, capacity_ah: float, current_a: float, soc_percent: float) -> float:
@@ -76,3 +93,17 @@ class TwinCell:
 
     def true_k_ohm_per_sqrt_s(self, capacity_ah: float) -> float:
         return 2 * self.physics(capacity_ah).diffusion_ohm / math.sqrt(math.pi * DIFFUSION_S)
+
+
+class LiquidCells:
+    def __init__(self, cells: Sequence[TwinCell], capacity_ah: float) -> None:
+        self._physics = np.array([cell.physics(capacity_ah) for cell in cells])
+        self._states = np.zeros((len(cells), STATE_SIZE))
+        self._states[:, 0] = [cell.soc_percent / 100 for cell in cells]
+
+    @property
+    def soc_percent(self) -> list[float]:
+        return [100 * float(soc) for soc in self._states[:, 0]]
+
+    def respond(self, currents_a: Floats, hold_s: float) -> Floats:
+        return respond(self._physics, self._states, currents_a, hold_s)

@@ -1,43 +1,64 @@
 """Simulated cells in series, on an ideal current source and a simulated ADC."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from cellsonde._errors import InputError
-from cellsonde._types import Ints, Words
-from cellsonde.profile import Profile
-from cellsonde.twin.cell import TwinCell
-from cellsonde.twin.dynamics import STATE_SIZE, respond
+from cellsonde._types import Floats, Ints, Words
+from cellsonde.profile import FrontEnd, Profile
+from cellsonde.twin.cell import LiquidCells, TwinCell
+from cellsonde.twin.solid import SolidCells
+
+
+class Cells(Protocol):
+    @property
+    def soc_percent(self) -> list[float]: ...
+
+    def respond(self, currents_a: Floats, hold_s: float) -> Floats:
+        """Each cell's voltage at the end of each step, [steps, cells]."""
+
+
+def _cells(profile: Profile, cells: Sequence[TwinCell]) -> Cells:
+    if profile.twin.model == "solid":
+        return SolidCells(cells, profile.cell.capacity_ah)
+    if any(cell.conductivity != 1 for cell in cells):
+        raise InputError('the conductivity is for a profile with twin.model = "solid"')
+    return LiquidCells(cells, profile.cell.capacity_ah)
+
+
+def digitised(
+    adc: FrontEnd, noise: np.random.Generator, current: Floats, voltages: Floats
+) -> Words:
+    """The ADC adds its noise, rounds, and clips at its range."""
+    drawn = noise.standard_normal((len(current), 1 + voltages.shape[1]))
+    amperes = current + adc.current_noise_a * drawn[:, 0]
+    volts = voltages + adc.voltage_noise_v * drawn[:, 1:] - adc.voltage_offset_v
+    counts = np.column_stack([amperes / adc.ampere_per_count, volts / adc.volt_per_count])
+    return np.clip(np.rint(counts), -adc.full_scale, adc.full_scale - 1).astype(np.int32)
 
 
 class TwinRig:
-    """Starts at rest. The ADC adds the profile's noise, rounds, and clips at its range."""
+    """Starts at rest."""
 
     def __init__(self, profile: Profile, cells: Sequence[TwinCell]) -> None:
         if len(cells) != profile.cell.count:
             raise InputError(f"cell.count is {profile.cell.count}, but {len(cells)} were given")
         self._front_end = profile.front_end
-        self._physics = np.array([cell.physics(profile.cell.capacity_ah) for cell in cells])
-        self._states = np.zeros((len(cells), STATE_SIZE))
-        self._states[:, 0] = [cell.soc_percent / 100 for cell in cells]
+        self._cells = _cells(profile, cells)
         self._noise = np.random.default_rng([cell.seed for cell in cells])
         self.temperature_mc = round(1000 * np.mean([cell.temperature_c for cell in cells]))
 
     @property
     def soc_percent(self) -> list[float]:
-        return [100 * float(soc) for soc in self._states[:, 0]]
+        return self._cells.soc_percent
 
     def step(self, setpoints: Ints, hold_us: int) -> Words:
         """Holds each setpoint, and returns the frame at the end of each hold."""
-        adc = self._front_end
-        current = setpoints.astype(np.float64) * adc.ampere_per_setpoint
-        voltages = respond(self._physics, self._states, current, hold_us / 1e6)
-        noise = self._noise.standard_normal((len(current), 1 + len(self._states)))
-        amperes = current + adc.current_noise_a * noise[:, 0]
-        volts = voltages + adc.voltage_noise_v * noise[:, 1:] - adc.voltage_offset_v
-        counts = np.column_stack([amperes / adc.ampere_per_count, volts / adc.volt_per_count])
-        return np.clip(np.rint(counts), -adc.full_scale, adc.full_scale - 1).astype(np.int32)
+        current = setpoints.astype(np.float64) * self._front_end.ampere_per_setpoint
+        voltages = self._cells.respond(current, hold_us / 1e6)
+        return digitised(self._front_end, self._noise, current, voltages)
 
 
 class PausingCharger(TwinRig):

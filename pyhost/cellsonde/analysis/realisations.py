@@ -1,0 +1,102 @@
+"""The best linear approximation (BLA) of several realisations of a multisine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from cellsonde._abi import fields, flag_names, lib, to_float
+from cellsonde._errors import InputError
+from cellsonde._types import Progress, Words, no_progress
+from cellsonde.analysis.multisine import Periodic, periodic
+from cellsonde.analysis.replay import kernels_on
+from cellsonde.analysis.results import Scale
+from cellsonde.profile import ProfileSource
+from cellsonde.records import RecordSource, as_records
+from cellsonde.tables import SpectrumTables
+
+
+@dataclass(frozen=True)
+class BlaLine:
+    """`noise_ohm` and `total_ohm` are standard errors of Z: from the scatter between periods, and
+    between realisations. `distortion_ohm` is the nonlinear scatter of one realisation."""
+
+    bin: int
+    frequency_hz: float
+    z_re_ohm: float | None
+    z_im_ohm: float | None
+    noise_ohm: float | None
+    total_ohm: float | None
+    distortion_ohm: float | None
+    flags: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Bla:
+    """`periods` is the fewest that a realisation has."""
+
+    realisations: int
+    periods: int
+    lines: tuple[BlaLine, ...]
+    warnings: tuple[str, ...] = ()
+
+
+def bla(
+    records: RecordSource | Sequence[RecordSource],
+    period: int | None = None,
+    *,
+    skip: int = 0,
+    profile: ProfileSource | None = None,
+    skew_s: float | None = None,
+    device: str = "native",
+    progress: Progress = no_progress,
+) -> Bla:
+    """Each record is one realisation. The other arguments are those of `spectrum`."""
+    data = periodic(as_records(records), period, skip, profile, skew_s)
+    return bla_of_records(data, len(data.frames), device, progress)
+
+
+def lines_of(
+    words: Words, tables: SpectrumTables, scale: Scale, resolution_hz: float
+) -> tuple[BlaLine, ...]:
+    """Of one cell's sonde_bla_line words."""
+    bins = tables.transform.bins[tables.kinds == lib.SONDE_LINE_EXCITED].tolist()
+    parts = "z_re", "z_im", "noise", "total", "distortion"
+    return tuple(
+        BlaLine(
+            bin=k,
+            frequency_hz=k * resolution_hz,
+            flags=flag_names(line["flags"]),
+            **{f"{part}_ohm": to_float(line[part], scale.ohm) for part in parts},
+        )
+        for k, line in zip(bins, fields(words, "sonde_bla_line"), strict=True)
+    )
+
+
+def same_phases(data: Periodic, one: int, other: int) -> bool:
+    """Whether two records have the same current, but for a shift in time and its size."""
+    a, b = (np.fft.rfft(data.periods(n)[..., 0].mean(axis=0))[1:] for n in (one, other))
+    products = np.fft.irfft(np.r_[0, a * b.conj()], 4 * data.period) * 2 * data.period
+    return bool(products.max() > 0.99 * np.linalg.norm(a) * np.linalg.norm(b))
+
+
+def bla_of_records(data: Periodic, count: int, device: str, progress: Progress) -> Bla:
+    """Of the first `count`."""
+    if count > lib.SONDE_MAX_REALISATIONS:
+        raise InputError(f"at most {lib.SONDE_MAX_REALISATIONS} realisations can be averaged")
+    with kernels_on(device, progress) as runner:
+        words = runner.bla(data.tables, data.frames[:count])[0]
+    lines = lines_of(words, data.tables, data.scale, 1 / (data.period * data.step_s))
+    periods, warnings = min(len(data.periods(n)) for n in range(count)), list(data.warnings)
+    if count == 1:
+        warnings.append("one realisation cannot show the distortion of Z; give at least two")
+    if periods == 1:
+        warnings.append("one period cannot tell noise from distortion, nor show a drift")
+    for one, other in combinations(range(min(count, 32)), 2):
+        if same_phases(data, one, other):
+            names = f"{data.names[one]} and {data.names[other]}"
+            warnings.append(f"{names} have the same phases, so the distortion is unknown")
+            lines = tuple(replace(line, total_ohm=None, distortion_ohm=None) for line in lines)
+            break
+    return Bla(count, periods, lines, tuple(warnings))

@@ -1,0 +1,1 @@
+"""Block-oriented models of a cell, from multisine records."""

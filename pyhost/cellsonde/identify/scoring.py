@@ -1,0 +1,168 @@
+"""Identifies a cell's models, and scores their fixed-point evaluator on another realisation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from cellsonde import kernels
+from cellsonde._abi import flag_names, lib, to_float
+from cellsonde._errors import InputError
+from cellsonde._types import Floats, Progress, StrPath, no_progress
+from cellsonde.analysis.multisine import Periodic, periodic
+from cellsonde.analysis.realisations import Bla, bla_of_records, same_phases
+from cellsonde.analysis.results import reasons
+from cellsonde.identify.limits import Limit, limits_of
+from cellsonde.identify.structures import STRUCTURES, fit_structures, simulate
+from cellsonde.identify.transfer import SLOWEST_PERIODS
+from cellsonde.profile import ProfileSource
+from cellsonde.profile.cell_model import CellModel
+from cellsonde.profile.document import check_output, write_document
+from cellsonde.records import RecordSource, as_record, as_records
+from cellsonde.tables.blocks import blocks_tables
+from cellsonde.tables.layout import table_bytes
+
+_SETTLING_PERIODS = 8 * SLOWEST_PERIODS
+_WORTHWHILE = 1.0  # points of fit, for a model with more parts
+_LEAST_GAIN, _LEAST_FIT = 2.0, 70.0  # of the Hammerstein-Wiener model, before its curves are read
+
+
+@dataclass(frozen=True, eq=False)
+class BlockModel:
+    """Fit is 100 (1 - |error| / |voltage - its mean|). The error's mean, the OCV, is left out."""
+
+    fit_percent: float | None
+    float_fit_percent: float
+    largest_pole: float
+    table_bytes: int
+    flags: tuple[str, ...]
+    model: CellModel = field(repr=False)
+    voltage_v: Floats = field(repr=False)  # over the last period that it was scored on
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """`best` is the simplest model within a point of the highest fit. `limits` are what the curves
+    of the Hammerstein-Wiener model point to, if it is worth reading; `verdict` says it in words."""
+
+    models: dict[str, BlockModel]
+    best: str
+    limits: tuple[Limit, ...]
+    verdict: str
+    bla: Bla
+    model: str | None
+    warnings: tuple[str, ...]
+    voltage_v: Floats = field(repr=False)
+
+
+def identify_models(
+    records: RecordSource | Sequence[RecordSource],
+    validate: RecordSource,
+    period: int | None = None,
+    *,
+    skip: int = 0,
+    order: int = 3,
+    profile: ProfileSource | None = None,
+    output: StrPath | None = None,
+    progress: Progress = no_progress,
+) -> Identification:
+    """Fits to the realisations in `records`, and scores on `validate`. `order` is the filter's.
+    The best model goes to `output`, for a profile's detectors.model. Otherwise as `spectrum`."""
+    if not 1 <= order <= lib.SONDE_MAX_SECTIONS:
+        raise InputError(f"--order is 1 to {lib.SONDE_MAX_SECTIONS}, not {order}")
+    every = [*as_records(records), as_record(validate)]
+    if output is not None:
+        check_output(output)
+    data, count = periodic(every, period, skip, profile, None), len(every) - 1
+    bla = bla_of_records(data, count, "native", progress)
+    _check(data, bla, order)
+    means = np.array([_level(data, n).mean(axis=0) for n in range(count)])
+    currents, voltages = means[..., 0] * data.scale.ampere, means[..., 1] * data.scale.volt
+    models, held = dict[str, BlockModel](), _level(data, count)
+    progress("fitting", 0, len(STRUCTURES))
+    for model in fit_structures(bla, currents, voltages, order, data.step_s):
+        models[model.structure] = _score(model, held, data)
+        progress("fitting", len(models), len(STRUCTURES))
+    fits = {name: own.fit_percent or 0.0 for name, own in models.items()}
+    best = next(name for name, fit in fits.items() if fit >= max(fits.values()) - _WORTHWHILE)
+    limits, verdict = _read_curves(models["hammerstein_wiener"].model, fits, currents)
+    if output is not None:
+        names = [Path(name).name for name in data.names]
+        notes = {"fitted_to": names[:-1], "scored_on": names[-1], "fit_percent": fits[best]}
+        write_document(models[best].model.model_copy(update={"provenance": notes}), output)
+    flags = {flag for line in bla.lines for flag in line.flags} & {"clipped", "unsettled"}
+    doubts = [reasons((flag,)) for flag in sorted(flags)]
+    peaks = [np.abs(frames[:, 0]).max() for frames in data.frames]
+    if peaks[-1] > 1.1 * max(peaks[:-1]):
+        doubts.append(
+            "the current of --validate peaks higher than any fitted, so the curves are extrapolated"
+        )
+    if all((line.z_re_ohm or 0) < 0 for line in bla.lines):
+        limits, verdict = (), f"The curves are not read: {reasons(('negative',))}."
+    path, voltage_v = None if output is None else str(output), held[-1, :, 1] * data.scale.volt
+    return Identification(
+        models, best, limits, verdict, bla, path, (*bla.warnings, *doubts), voltage_v
+    )
+
+
+def _check(data: Periodic, bla: Bla, order: int) -> None:
+    if (lines := sum(line.z_re_ohm is not None for line in bla.lines)) <= order:
+        raise InputError(f"a filter of order {order} needs more than {lines} excited lines")
+    for n, name in enumerate(data.names):
+        if np.ptp(data.frames[n][:, 1]) == 0:
+            raise InputError(f"{name}: the voltage is constant")
+        if n < bla.realisations and same_phases(data, n, -1):
+            raise InputError(
+                f"{data.names[-1]} has the phases of {name}; --validate needs another realisation"
+            )
+
+
+def _level(data: Periodic, record: int) -> Floats:
+    """[periods, samples, 2], with the voltage about its mean and without its drift."""
+    periods = data.periods(record).astype(float)
+    voltage, means = periods[..., 1], periods[..., 1].mean(axis=1)
+    drift = (means[-1] - means[0]) / max(len(means) - 1, 1) / data.period
+    voltage -= drift * np.arange(voltage.size).reshape(voltage.shape)
+    voltage -= voltage.mean()
+    return periods
+
+
+def _score(model: CellModel, held: Floats, data: Periodic) -> BlockModel:
+    """The model first settles on repeats of the first period."""
+    size = max(np.abs(held[..., 1]).max() / (lib.SONDE_SAMPLE_MAX - 1), 1)
+    scale, settling = data.scale, _SETTLING_PERIODS * data.period
+    counts = np.concatenate([*[held[0]] * _SETTLING_PERIODS, *held]) / [1, size]
+    frames = np.rint(counts).astype(np.int32)
+    tables = blocks_tables(model, scale.ampere, scale.volt * size)
+    *percent, flags = kernels.residual(tables, frames, settling).tolist()
+    measured = counts[settling:, 1] * scale.volt * size
+    exact = simulate(model, counts[:, 0] * scale.ampere)[1][settling:]
+    last = kernels.blocks(tables, frames[:, 0])[0][-data.period :] * scale.volt * size
+    residual = to_float(percent)
+    return BlockModel(
+        fit_percent=None if residual is None else 100 - residual,
+        float_fit_percent=100 * (1 - float(np.std(exact - measured) / np.std(measured))),
+        largest_pole=max(math.hypot(*pole) for pole in model.poles),
+        table_bytes=table_bytes(tables),
+        flags=flag_names(flags),
+        model=model,
+        voltage_v=last - last.mean() + measured[-data.period :].mean(),
+    )
+
+
+def _read_curves(
+    model: CellModel, fits: dict[str, float], currents_a: Floats
+) -> tuple[tuple[Limit, ...], str]:
+    if fits["hammerstein_wiener"] < _LEAST_FIT:
+        return (), "No model fits well enough for its curves to be read."
+    limits: tuple[Limit, ...] = ()
+    if fits["hammerstein_wiener"] >= fits["linear"] + _LEAST_GAIN:
+        settled = (simulate(model, np.tile(own, _SETTLING_PERIODS))[0] for own in currents_a)
+        inner = np.array([own[-currents_a.shape[1] :] for own in settled])
+        limits = limits_of(model, currents_a, inner)
+    if not limits:
+        return (), "The curves point to no limit at this current."
+    parts = (f"a {own.kind.replace('_', '-')} limit on {own.direction}" for own in limits)
+    return limits, f"The curves point to {', and to '.join(dict.fromkeys(parts))}."

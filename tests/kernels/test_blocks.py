@@ -1,0 +1,69 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cellsonde._abi import ffi, lib, to_float
+from cellsonde.analysis.proof_cases import random_cell_model
+from cellsonde.identify.structures import simulate
+from cellsonde.profile.cell_model import MAX_POLE
+from cellsonde.tables.blocks import blocks_tables
+from cellsonde.tables.layout import Bound
+from tests.signals import HIGH, LOW, SHAPES, agreed, draws, refusal, samples
+
+poles = st.builds(
+    lambda radius, angle: radius * np.exp(1j * angle) if angle % np.pi else radius * np.cos(angle),
+    st.sampled_from([0, 0.5, 0.9, 0.999, 0.9999]),
+    st.sampled_from([0, 0, np.pi, 1e-3, 0.8, 3.1]),
+)
+filters = st.lists(poles, min_size=1, max_size=lib.SONDE_MAX_SECTIONS)
+
+
+@given(filters, st.sampled_from(SHAPES), draws)
+def test_equals_its_twin_and_is_near_float(poles, shape, draw):
+    model = random_cell_model(draw, poles)
+    frames, tables = samples(draw, shape, 6000, 2, 3), blocks_tables(model, 1 / HIGH, 2**-20)
+    voltages, flags = agreed("blocks", tables, frames[:, 0])
+    exact = simulate(model, frames[:, 0] / HIGH)[1] * 2**20
+    assert flags == 0
+    np.testing.assert_allclose(voltages, exact, atol=3e-4 * 2**20)
+    percent = to_float(agreed("residual", tables, frames, 100))
+    if np.ptp(frames[100:, 1]):
+        error = frames[100:, 1] - voltages[100:]
+        assert percent == pytest.approx(100 * error.std() / frames[100:, 1].std(), rel=1e-3)
+    else:
+        assert percent is None
+
+
+@given(filters, draws)
+def test_without_current_every_state_falls_to_exactly_zero(poles, draw):
+    bound = Bound(blocks_tables(random_cell_model(draw, poles), 1 / HIGH, 2**-20))
+    state, currents = ffi.new("sonde_blocks *"), np.zeros(230_000, np.int32)
+    currents[:20_000] = draw.choice([LOW, HIGH], 20).repeat(1000)
+    signal = ffi.from_buffer("int32_t[]", currents)
+    assert lib.sonde_blocks_init(state, bound.pointer) == lib.SONDE_OK
+    assert lib.sonde_blocks_run(state, signal, signal, len(currents)) == lib.SONDE_OK
+    assert currents[19_999] != 0
+    assert not any(own.re or own.im for own in state.states)
+    assert currents[-1] == 0
+
+
+@pytest.mark.parametrize("pole", [0.999, MAX_POLE, -0.999, 0.999j])
+def test_the_worst_input_does_not_overflow_and_the_ends_are_flagged(pole):
+    tables = blocks_tables(random_cell_model(np.random.default_rng(0), [pole]), 1, 2**-20)
+    signs = np.sign(np.cos(np.angle(pole) * np.arange(30_000) + 0.1))
+    assert (
+        agreed("blocks", tables, (HIGH * signs).astype(np.int32))[1] == lib.SONDE_FLAG_OUT_OF_DOMAIN
+    )
+
+
+def test_bad_tables_are_refused():
+    tables = blocks_tables(random_cell_model(np.random.default_rng(0), [0.5]), 1e-7, 1e-7)
+    curves = (
+        replace(tables.input, **bad)
+        for bad in ({"shift": 63}, {"zero": 99}, {"knots": 1, "zero": 0})
+    )
+    for bad in (replace(tables, count=9), *(replace(tables, output=curve) for curve in curves)):
+        assert refusal("blocks", bad, np.zeros(1, np.int32)) == lib.SONDE_BAD_TABLE
