@@ -49,6 +49,12 @@ def cross_tools():
         needs(shutil.which(tool), tool)
 
 
+@pytest.fixture(scope="session")
+def physics():
+    for module in ("pybamm", "SALib", "distributed"):
+        needs(importlib.util.find_spec(module), module)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_files(pytestconfig, tmp_path_factory):
     os.environ["CELLSONDE_FLASH"] = str(tmp_path_factory.mktemp("state") / "native.flash")

@@ -275,8 +275,12 @@ class Detectors(Section):
 
 
 class Twin(Section):
-    model: Literal["liquid", "solid"] = Field(
-        "liquid", description='The simulated cell: "liquid" or "solid"'
+    model: Literal["liquid", "solid", "dfn"] = Field(
+        "liquid", description='The simulated cell: "liquid", "solid", or PyBaMM\'s "dfn"'
+    )
+    parameters: str = Field("Chen2020", description="For the DFN: one of PyBaMM's parameter sets")
+    alpha: float | None = Field(
+        None, gt=0, lt=1, description="For the DFN: the anodic transfer coefficient"
     )
 
 

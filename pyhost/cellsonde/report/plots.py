@@ -20,10 +20,14 @@ from cellsonde.analysis.results import Spectrum
 from cellsonde.analysis.tones import Harmonics
 from cellsonde.identify.scoring import Identification
 from cellsonde.records import Record
-from cellsonde.report import blocks, models, series, spectra
+from cellsonde.report import blocks, models, series, spectra, studies
 from cellsonde.soh.prediction import Predictions
 from cellsonde.soh.ranking import Ranking
 from cellsonde.soh.training import Training
+from cellsonde.studies.ageing import AgeingStudy
+from cellsonde.studies.alpha import AlphaStudy
+from cellsonde.studies.design import DesignStudy
+from cellsonde.studies.morris import MorrisStudy
 
 
 def _measurement_figure(result: Measurement) -> Figure:
@@ -40,6 +44,10 @@ def _measurement_figure(result: Measurement) -> Figure:
 
 
 _FIGURES: dict[type, Callable[[Any], Figure]] = {
+    AgeingStudy: studies.ageing_figure,
+    AlphaStudy: studies.alpha_figure,
+    DesignStudy: studies.design_figure,
+    MorrisStudy: studies.morris_figure,
     Bla: blocks.bla_figure,
     Demo: lambda demo: spectra.demo_figures(demo)[0],
     Gauge: series.gauge_figure,

@@ -9,6 +9,7 @@ from cellsonde._errors import InputError
 from cellsonde._types import Floats, Ints, Words
 from cellsonde.profile import FrontEnd, Profile
 from cellsonde.twin.cell import LiquidCells, TwinCell
+from cellsonde.twin.dfn import DfnCells
 from cellsonde.twin.solid import SolidCells
 
 
@@ -25,6 +26,8 @@ def _cells(profile: Profile, cells: Sequence[TwinCell]) -> Cells:
         return SolidCells(cells, profile.cell.capacity_ah)
     if any(cell.conductivity != 1 for cell in cells):
         raise InputError('the conductivity is for a profile with twin.model = "solid"')
+    if profile.twin.model == "dfn":
+        return DfnCells(cells, profile)
     return LiquidCells(cells, profile.cell.capacity_ah)
 
 

@@ -1,0 +1,1 @@
+"""Studies on PyBaMM's cell, which show what a device's numbers mean. All is simulated."""

@@ -1,0 +1,173 @@
+"""How the transfer coefficient shapes the odd and even distortion, and its fit to a measurement."""
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cellsonde._errors import InputError
+from cellsonde._text import read_text
+from cellsonde._types import Progress, StrPath, no_progress
+from cellsonde.analysis.multisine import periodic, spectrum
+from cellsonde.analysis.results import reasons
+from cellsonde.records import RecordSource, as_record
+from cellsonde.studies.instrument import Excitation, excitation, levels_of, multisine_levels
+from cellsonde.studies.runs import FailedRun, Runner, Task
+from cellsonde.twin.dfn_equations import Setup
+
+_CAPACITY_AH = 5.0
+_POOR_DB, _RIVAL_DB = 3.0, 1.0
+
+
+@dataclass(frozen=True)
+class Level:
+    """In dB re 1 V peak; None if the run failed."""
+
+    alpha: float
+    linear_db: float | None
+    odd_db: float | None
+    even_db: float | None
+
+
+@dataclass(frozen=True)
+class AlphaFit:
+    """`rmse_db` is over the odd and the even level."""
+
+    alpha: float
+    rmse_db: float
+    measured_odd_db: float
+    measured_even_db: float
+
+
+@dataclass(frozen=True)
+class AlphaStudy:
+    """`exponents` of the exchange current: "follow alpha" or "fixed at 0.5"."""
+
+    soc_percent: float
+    exponents: str
+    levels: tuple[Level, ...]
+    fit: AlphaFit | None
+    failed: tuple[FailedRun, ...]
+    warnings: tuple[str, ...]
+
+
+def kinetic_setup(soc_percent: float, follow_alpha: bool, scaled: tuple[str, ...] = ()) -> Setup:
+    if not 2 <= soc_percent <= 98:
+        raise InputError(f"the state of charge must lie from 2 to 98 %, not {soc_percent}")
+    return Setup(
+        "Chen2020", float(soc_percent), 25.0, scaled, True, follow_alpha, particle_points=6
+    )
+
+
+def study_alpha(
+    out: StrPath = "studies",
+    *,
+    soc_percent: float = 10,
+    follow_alpha: bool = True,
+    measured: RecordSource | None = None,
+    period: int | None = None,
+    skip: int = 0,
+    capacity_ah: float = _CAPACITY_AH,
+    quick: bool = False,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> AlphaStudy:
+    """The levels of an LG M50 for alpha from 0.3 to 0.9. Finished runs are kept in `out`.
+
+    `measured` is a multisine record of a cell of `capacity_ah`, whose own current is then
+    simulated; or the JSON of `spectrum`, for one that had this study's excitation. `quick` takes a
+    period of 2 s, for a trial. `scheduler` is the address of a Dask cluster.
+    """
+    setup, drive, target = kinetic_setup(soc_percent, follow_alpha), excitation(quick), None
+    if measured is not None:
+        drive, target = _measurement(measured, period, skip, capacity_ah, drive)
+    runner, found = Runner(out, scheduler, progress), dict[int, Any]()
+
+    def simulate(title: str, hundredths: Iterable[int]) -> None:
+        new = [n for n in hundredths if n not in found]
+        tasks: dict[str, Task] = {
+            f"alpha {n / 100}": (multisine_levels, (setup, {}, n / 100, drive, 0.0)) for n in new
+        }
+        found.update(zip(new, runner.run(title, tasks).values(), strict=True))
+
+    simulate("simulating", range(30, 91, 10))
+    levels = tuple(
+        Level(n / 100, *(own and own[key] for key in ("linear_db", "odd_db", "even_db")))
+        for n, own in found.items()
+    )
+    fit, doubts = None, list[str]()
+    if target:
+        simulate("searching", range(25, 96, 10))
+        for n in list(_minima(found, target))[:2]:
+            simulate(f"refining near {n / 100}", range(n - 4, n + 5, 1 + quick))
+        fit, doubts = _best(_minima(found, target), target)
+    exponents = "follow alpha" if follow_alpha else "fixed at 0.5"
+    warnings = *runner.warnings, *doubts
+    return AlphaStudy(soc_percent, exponents, levels, fit, tuple(runner.failed), warnings)
+
+
+def _measurement(
+    source: RecordSource, period: int | None, skip: int, capacity_ah: float, drive: Excitation
+) -> tuple[Excitation, dict[str, Any]]:
+    if isinstance(source, str | PathLike) and Path(source).suffix.lower() == ".json":
+        text = read_text(Path(source))
+        try:
+            own = json.loads(text)
+            target = {
+                f"{kind}_db": 20 * math.log10(own[f"{kind}_rms_v"]) for kind in ("odd", "even")
+            }
+            flags = tuple(own.get("flags", ()))
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{source}: this needs a positive odd_rms_v and even_rms_v") from None
+        target |= {name: name in flags for name in ("odd_below_noise", "even_below_noise")}
+    else:
+        if not capacity_ah > 0:
+            raise InputError(f"the capacity must be positive, not {capacity_ah}")
+        record = as_record(source)
+        data, result = (
+            periodic([record], period, skip, None, None),
+            spectrum(record, period, skip=skip),
+        )
+        mean = data.periods(0)[..., 0].mean(axis=0) * data.scale.ampere / capacity_ah
+        drive, flags = Excitation(data.step_s, tuple((mean - mean.mean()).tolist())), result.flags
+        target = dict[str, Any](levels_of(result))
+        if target["odd_db"] is None or target["even_db"] is None:
+            raise InputError(f"{record.name}: the fit needs both odd and even detection lines")
+    if {"odd_below_noise", "even_below_noise"} <= set(flags):
+        raise InputError("both measured levels are within the noise, so they do not tell alpha")
+    if spoiled := tuple(
+        sorted({*flags} & {"clipped", "no_current", "negative", "source_distorts"})
+    ):
+        raise InputError(f"the measured levels cannot be fitted: {reasons(spoiled)}")
+    return drive, target
+
+
+def _minima(found: dict[int, Any], target: dict[str, Any]) -> dict[int, float]:
+    """The local minima of the error, the least first."""
+
+    def error(own: dict[str, Any], kind: str) -> float:
+        gap = float(own[f"{kind}_db"] - target[f"{kind}_db"])
+        return max(gap, 0) if target[f"{kind}_below_noise"] else gap
+
+    grid = sorted(n for n, own in found.items() if own)
+    errors = [math.hypot(error(found[n], "odd"), error(found[n], "even")) / 2**0.5 for n in grid]
+    padded = np.r_[math.inf, errors, math.inf]
+    lowest = np.flatnonzero((padded[1:-1] <= padded[:-2]) & (padded[1:-1] < padded[2:])).tolist()
+    return {grid[at]: errors[at] for at in sorted(lowest, key=errors.__getitem__)}
+
+
+def _best(minima: dict[int, float], target: dict[str, Any]) -> tuple[AlphaFit, list[str]]:
+    (best, error), *others = minima.items()
+    doubts = [
+        f"alpha = {n / 100} fits almost as well"
+        for n, own in others
+        if own < error + _RIVAL_DB and abs(n - best) > 3
+    ]
+    if error > _POOR_DB:
+        doubts.append(f"the best fit is {error:.1f} dB off, so alpha does not explain these levels")
+    return AlphaFit(best / 100, error, target["odd_db"], target["even_db"]), doubts
