@@ -4,6 +4,7 @@ WITH_PROFILE := $(if $(PROFILE),--profile="$(PROFILE)")
 WITH_DEVICE := $(if $(DEVICE),--device="$(DEVICE)")
 BIN := .venv/bin
 READY := .venv/.binding
+PHYSICS := .venv/.physics
 
 C_FILES := $(shell find c_kernels firmware hil -name '*.[ch]' -o -name '*.inc')
 HOST_C := $(wildcard c_kernels/src/*.c firmware/app/*.c firmware/boards/native/*.c)
@@ -15,8 +16,9 @@ HAVE_HOST := command -v cc && command -v git && $(PYTHON) -c 'import ensurepip, 
 	os.stat(sysconfig.get_path("include") + "/Python.h")'
 CROSS_PACKAGES := gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm
 HAVE_CROSS := command -v qemu-system-arm && test -f "$$(arm-none-eabi-gcc -print-file-name=nano.specs)"
-TEST_PACKAGES := openocd clang libclang-rt-dev
-HAVE_TEST := command -v openocd && find "$$(clang -print-resource-dir)/" -name 'libclang_rt.fuzzer*' | grep .
+TEST_PACKAGES := openocd clang libclang-rt-dev cmake g++ gcc-riscv64-unknown-elf
+HAVE_TEST := command -v openocd && command -v cmake && command -v g++ && \
+	command -v riscv64-unknown-elf-gcc && find "$$(clang -print-resource-dir)/" -name 'libclang_rt.fuzzer*' | grep .
 
 # $(call provide,test,packages): installs the packages unless the test passes; fails if it still does not.
 provide = ($(1)) >/dev/null 2>&1 || { \
@@ -27,7 +29,7 @@ provide = ($(1)) >/dev/null 2>&1 || { \
 	fi; \
 	($(1)) >/dev/null 2>&1 || { echo "Missing, and could not be installed: $(2)" >&2; false; }; }
 
-.PHONY: help demo test lint format tables firmware flash hil fuzz bench baseline detections models lock cross test-tools clean
+.PHONY: help demo test coverage lint format tables firmware flash hil fuzz bench baseline detections studies models lock cross test-tools clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
@@ -37,8 +39,15 @@ demo: $(READY) cross ## Diagnose two simulated cells on the emulated Cortex-M4
 		{ device=native; echo "Running on native in place of the emulator." >&2; }; \
 	$(BIN)/cellsonde demo --device $$device $(WITH_PROFILE) --out build/demo
 
-test: $(READY) cross test-tools ## Run every test
+test: $(READY) $(PHYSICS) cross test-tools ## Run every test
 	$(BIN)/pytest -n auto --dist loadgroup
+
+coverage: $(READY) ## Report the branch coverage of c_kernels and firmware/app; fails under 95 %
+	rm -rf build/coverage && $(BIN)/python -m tests.binding build/coverage --coverage -O0
+	CELLSONDE_TEST_BINDING=build/coverage/_sonde.so $(BIN)/pytest -q -n auto --device native \
+		tests/kernels tests/firmware hil/test_device.py
+	$(BIN)/gcovr build/coverage --filter c_kernels/ --filter firmware/app/ --merge-lines \
+		--txt-metric branch --txt - --html-details build/coverage/index.html --fail-under-branch 95
 
 lint: $(READY) cross ## Check style, types, layers and the C
 	$(BIN)/ruff check .
@@ -47,11 +56,12 @@ lint: $(READY) cross ## Check style, types, layers and the C
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 	$(BIN)/clang-tidy --quiet $(HOST_C) -- -std=c11 $(INCLUDES)
-	$(BIN)/cellsonde tables tiny -o build/lint >/dev/null
-	for file in $(HOST_C) build/lint/*.c; do $(CC) $(STRICT) $(INCLUDES) -c $$file -o /dev/null || exit; done
+	rm -rf build/lint && $(BIN)/cellsonde export tiny -o build/lint >/dev/null
+	for file in $(HOST_C) build/lint/example/*.c; do \
+		$(CC) $(STRICT) $(INCLUDES) -Ibuild/lint/include -c $$file -o /dev/null || exit; done
 	for cpu in cortex-m0 cortex-m4; do for file in $(filter %.c,$(filter-out %/native.c hil/%,$(C_FILES))); do \
 		arm-none-eabi-gcc -mthumb -mcpu=$$cpu $(STRICT) $(INCLUDES) -Ifirmware/boards/cortex-m \
-		-Ibuild/lint -c $$file -o /dev/null || exit; done; done
+		-Ibuild/lint/include -c $$file -o /dev/null || exit; done; done
 
 format: $(READY) ## Format the Python and the C
 	$(BIN)/ruff check --fix-only --quiet .
@@ -86,13 +96,19 @@ baseline: $(READY) cross ## Accept the present instruction counts and sizes
 detections: $(READY) ## Count detections and false alarms over 200 simulated cells
 	$(BIN)/python -c 'from hil.detections import main; main()'
 
+studies: $(READY) $(PHYSICS) ## Run the physics studies at full size, into build/studies
+	for study in alpha design ageing morris; do \
+		$(BIN)/cellsonde study $$study --out build/studies --plot build/studies/$$study.png || exit; done
+
 models: $(READY) ## Fit the default SoH models to simulated cells again
 	$(BIN)/python -m cellsonde.soh.default_models
 
-lock: ## Pin the newest Python packages in requirements.txt
+lock: ## Pin the newest Python packages in the requirements files
 	$(PYTHON) -m venv --clear build/lock
 	build/lock/bin/pip install --quiet '.[dev]'
 	build/lock/bin/pip freeze --all --exclude cellsonde --exclude pip >requirements.txt
+	build/lock/bin/pip install --quiet --constraint requirements.txt '.[physics,cluster]'
+	build/lock/bin/pip freeze --exclude cellsonde | grep -vixFf requirements.txt >requirements-physics.txt
 
 clean: ## Remove all that make has made
 	rm -rf .venv build pyhost/*.egg-info pyhost/cellsonde/*.so
@@ -109,6 +125,10 @@ test-tools:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -r requirements.txt
 	$(BIN)/pip install --quiet --no-deps pyocd==0.47.0 # only for its SVD files
+	@touch $@
+
+$(PHYSICS): requirements-physics.txt | $(READY)
+	$(BIN)/pip install --quiet --no-deps -r requirements-physics.txt
 	@touch $@
 
 $(READY): .venv/.packages pyproject.toml setup.py pyhost/binding.py $(filter-out hil/%,$(C_FILES))

@@ -7,29 +7,19 @@ from cffi import FFI
 
 INCLUDE = [Path("c_kernels/include"), Path("firmware/app"), Path("firmware/boards/native")]
 SOURCES = [Path("c_kernels/src"), *INCLUDE[1:]]
-HEADERS = ["sonde/base.h", "sonde/real.h", "sonde/transform.h", "sonde/spectrum.h", "sonde/ici.h"]
-HEADERS += [
-    "sonde/svr.h",
-    "sonde/model.h",
-    "sonde/harmonics.h",
-    "sonde/bla.h",
-    "sonde/blocks.h",
-    "sonde/pulse.h",
-    "guard.h",
-    "charge.h",
-    "diagnosis.h",
-    "record.h",
-    "log.h",
-    "protocol.h",
-    "native.h",
-]
+# Each comes after those that it uses.
+LIBRARY = (
+    "base real transform spectrum ici svr model harmonics bla blocks pulse guard charge diagnosis"
+)
+HEADERS = [f"sonde/{name}.h" for name in LIBRARY.split()]
+HEADERS += [f"{name}.h" for name in ("record", "log", "protocol", "acquisition", "port", "native")]
 
 
 def declarations(header: str) -> str:
     """A header as cffi takes it: numbers stay, and the compiler supplies other constants."""
     text = next(folder / header for folder in INCLUDE if (folder / header).exists()).read_text()
     text = re.sub(r"/\*.*?\*/|#ifdef .*?#endif", "", text, flags=re.DOTALL)
-    text = text.replace("volatile ", "").replace("\\\n", "")
+    text = text.replace("\\\n", "")
     text = re.sub(r"^#define (\w+) +\(.*$", r"#define \1 ...", text, flags=re.MULTILINE)
     return re.sub(r"^#(?!define \w+ +\S).*$", "", text, flags=re.MULTILINE)
 

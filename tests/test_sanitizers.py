@@ -1,12 +1,12 @@
 """Runs the tests of the C again, on a binding built with ASan and UBSan."""
 
 import os
-import runpy
 import subprocess
 import sys
-import sysconfig
 
 import pytest
+
+from tests.binding import build
 
 SUITES = ["tests/kernels", "tests/firmware"]
 
@@ -14,14 +14,8 @@ SUITES = ["tests/kernels", "tests/firmware"]
 @pytest.mark.parametrize("narrow", [0, 1], ids=["64-bit products", "Cortex-M0 products"])
 def test_the_same_vectors_pass_under_sanitizers(narrow, tmp_path, pytestconfig, monkeypatch):
     monkeypatch.chdir(pytestconfig.rootpath)
-    recipe = runpy.run_path("pyhost/binding.py")
-    recipe["builder"].emit_c_code(str(tmp_path / "binding.c"))
-    binding = tmp_path / "_sonde.so"
-    command = ["gcc", "-std=c11", "-O1", "-g", "-shared", "-fPIC", f"-DSONDE_NARROW={narrow}"]
-    command += ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    command += [f"-I{folder}" for folder in (*recipe["INCLUDE"], sysconfig.get_path("include"))]
-    sources = recipe["files"]("*.c", recipe["SOURCES"])
-    subprocess.run([*command, tmp_path / "binding.c", *sources, "-o", binding], check=True)
+    checks = "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
+    binding = build(tmp_path, "-O1", f"-DSONDE_NARROW={narrow}", *checks)
 
     runtimes = [
         subprocess.check_output(["gcc", f"-print-file-name={name}"], text=True).strip()

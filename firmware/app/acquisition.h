@@ -3,7 +3,7 @@
 #ifndef SONDE_ACQUISITION_H
 #define SONDE_ACQUISITION_H
 
-#include "guard.h"
+#include "sonde/guard.h"
 
 /* A step in the ring is these words, and then its frame. */
 enum {

@@ -66,71 +66,54 @@ static bool diagnosed(const sonde_app *app)
     return app->work.run.diagnosis.step == sonde_diagnosis_steps(app->station.profile);
 }
 
-static uint32_t lines(const sonde_app *app, const sonde_message *request, sonde_message *reply)
-{
-    const sonde_spectrum *spectrum = &app->work.run.diagnosis.spectrum;
-    if (app->has_job && app->work.job.kind != SONDE_JOB_SPECTRUM) {
-        return SONDE_REFUSED_STATE;
-    }
-    if (app->has_job) {
-        spectrum = &app->work.job.state.spectrum;
-    } else if (!diagnosed(app)) {
-        return SONDE_NOT_READY;
-    }
-    sonde_slice slice;
-    if (!sonde_message_get(request, &slice, sizeof slice) ||
-        slice.count > SONDE_MAX_PAYLOAD / sizeof(sonde_line)) {
-        return SONDE_REFUSED_LENGTH;
-    }
-    sonde_status status = SONDE_OK;
-    for (uint32_t i = 0; i < slice.count && status == SONDE_OK; i++) {
-        sonde_line line;
-        status = sonde_spectrum_line(spectrum, slice.channel, slice.first + i, &line);
-        sonde_message_put(reply, &line, sizeof line);
-    }
-    return status;
-}
+typedef union {
+    sonde_line line;
+    sonde_bla_line bla;
+    sonde_harmonics tone;
+} slice_item;
 
-static uint32_t bla(const sonde_app *app, const sonde_message *request, sonde_message *reply)
+static sonde_status read_item(const sonde_app *app, uint32_t request, uint32_t cell, uint32_t index,
+                              slice_item *item)
 {
-    if (app->has_job ? app->work.job.kind != SONDE_JOB_BLA : !diagnosed(app)) {
-        return SONDE_NOT_READY;
+    const sonde_diagnosis *run = &app->work.run.diagnosis;
+    const sonde_job *job = &app->work.job;
+    if (request == SONDE_REQUEST_LINES) {
+        return sonde_spectrum_line(app->has_job ? &job->state.spectrum : &run->spectrum, cell,
+                                   index, &item->line);
     }
-    const sonde_bla *own = app->has_job ? &app->work.job.bla : &app->work.run.diagnosis.bla;
-    sonde_slice slice;
-    if (!sonde_message_get(request, &slice, sizeof slice) ||
-        slice.count > SONDE_MAX_PAYLOAD / sizeof(sonde_bla_line)) {
-        return SONDE_REFUSED_LENGTH;
+    if (request == SONDE_REQUEST_BLA) {
+        return sonde_bla_read(app->has_job ? &job->bla : &run->bla, cell, index, &item->bla);
     }
-    sonde_status status = SONDE_OK;
-    for (uint32_t i = 0; i < slice.count && status == SONDE_OK; i++) {
-        sonde_bla_line line;
-        status = sonde_bla_read(own, slice.channel, slice.first + i, &line);
-        sonde_message_put(reply, &line, sizeof line);
-    }
-    return status;
-}
-
-static uint32_t tones(sonde_app *app, const sonde_message *request, sonde_message *reply)
-{
-    const sonde_harmonics *results = run_of(app)->diagnosis.harmonics;
-    const sonde_profile *profile = app->station.profile;
-    sonde_slice slice;
-    if (!sonde_message_get(request, &slice, sizeof slice) ||
-        slice.count > SONDE_MAX_PAYLOAD / sizeof *results) {
-        return SONDE_REFUSED_LENGTH;
-    }
-    if (!diagnosed(app)) {
-        return SONDE_NOT_READY;
-    }
-    uint32_t count = profile->sweep ? profile->sweep->count : 0;
-    if (slice.channel >= profile->cells || slice.first >= count ||
-        slice.count > count - slice.first) {
+    const sonde_sweep_tables *sweep = run->profile->sweep;
+    if (!sweep || cell >= run->profile->cells || index >= sweep->count) {
         return SONDE_BAD_ARGUMENT;
     }
-    sonde_message_put(reply, results + slice.channel * count + slice.first,
-                      slice.count * sizeof *results);
+    item->tone = run->harmonics[cell * sweep->count + index];
     return SONDE_OK;
+}
+
+/* Items of `size` bytes: a diagnosis's, or those of a job of this kind. */
+static uint32_t read_slice(const sonde_app *app, uint32_t job_kind, size_t size,
+                           const sonde_message *request, sonde_message *reply)
+{
+    if (app->has_job && (job_kind == SONDE_JOB_NONE || app->work.job.kind != job_kind)) {
+        return SONDE_REFUSED_STATE;
+    }
+    if (!app->has_job && !diagnosed(app)) {
+        return SONDE_NOT_READY;
+    }
+    sonde_slice slice;
+    if (!sonde_message_get(request, &slice, sizeof slice) ||
+        slice.count > SONDE_MAX_PAYLOAD / size) {
+        return SONDE_REFUSED_LENGTH;
+    }
+    sonde_status status = SONDE_OK;
+    for (uint32_t i = 0; i < slice.count && status == SONDE_OK; i++) {
+        slice_item item;
+        status = read_item(app, request->header.request, slice.channel, slice.first + i, &item);
+        sonde_message_put(reply, &item, size);
+    }
+    return status;
 }
 
 static uint32_t cell_result(const sonde_run *run, const sonde_message *request,
@@ -193,11 +176,11 @@ static uint32_t serve(sonde_app *app, const sonde_message *request, sonde_messag
     case SONDE_REQUEST_RECORD:
         return cell_result(run_of(app), request, reply);
     case SONDE_REQUEST_LINES:
-        return lines(app, request, reply);
+        return read_slice(app, SONDE_JOB_SPECTRUM, sizeof(sonde_line), request, reply);
     case SONDE_REQUEST_BLA:
-        return bla(app, request, reply);
+        return read_slice(app, SONDE_JOB_BLA, sizeof(sonde_bla_line), request, reply);
     case SONDE_REQUEST_TONES:
-        return tones(app, request, reply);
+        return read_slice(app, SONDE_JOB_NONE, sizeof(sonde_harmonics), request, reply);
     case SONDE_REQUEST_HISTORY:
         return history(&station->log, request, reply);
     case SONDE_REQUEST_CLEAR:

@@ -1,4 +1,4 @@
-#include "charge.h"
+#include "sonde/charge.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "guard.h"
+#include "sonde/guard.h"
 
 sonde_status sonde_guard_init(sonde_guard *guard, const sonde_limits *limits, uint32_t cells)
 {

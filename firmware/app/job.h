@@ -3,8 +3,8 @@
 #ifndef SONDE_JOB_H
 #define SONDE_JOB_H
 
-#include "diagnosis.h"
 #include "frame.h"
+#include "sonde/diagnosis.h"
 #include "unpack.h"
 
 typedef struct {

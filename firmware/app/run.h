@@ -3,8 +3,8 @@
 #ifndef SONDE_RUN_H
 #define SONDE_RUN_H
 
-#include "diagnosis.h"
 #include "frame.h"
+#include "sonde/diagnosis.h"
 
 #define SONDE_FRONT_END_STEPS 256 /* 5 s at 50 Hz: longer than a transform or a flash erase */
 #define SONDE_HOST_STEPS 2

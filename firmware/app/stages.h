@@ -2,7 +2,7 @@
 #ifndef SONDE_STAGES_H
 #define SONDE_STAGES_H
 
-#include "diagnosis.h"
+#include "sonde/diagnosis.h"
 
 #define ABSENT {0, SONDE_ABSENT}
 

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from cellsonde._errors import DeviceError
+from cellsonde.device import export
 from cellsonde.device.image import COMPILER, FLAGS, find_tool
 from hil.bench.machine import Machine
 
@@ -19,7 +20,7 @@ CORES = {
 }
 OUR_FLAGS = [*FLAGS, f"-I{ROOT}/c_kernels/include", f"-I{ROOT}/firmware/app"]
 KERNELS = sorted((ROOT / "c_kernels/src").glob("*.c"))
-SEQUENCER = [ROOT / "firmware/app" / name for name in ("diagnosis.c", "report.c", "detectors.c")]
+SEQUENCER = [ROOT / "firmware/app" / name for name in export.SEQUENCER if name.endswith(".c")]
 _SCRATCH = tempfile.TemporaryDirectory()
 atexit.register(_SCRATCH.cleanup)
 
@@ -55,5 +56,7 @@ def linked(core: str, arguments: Sequence[str | Path], source: str) -> Machine:
 def our_machine(core: str, caller: str, tables: str, **macros: int) -> Machine:
     """`tables` is C source, and `caller` names the file here that uses it."""
     defines = "".join(f"#define {name} {value}\n" for name, value in macros.items())
-    source = f'#include "diagnosis.h"\n{defines}{tables}\n#include "{HERE}/callers/{caller}.inc"\n'
+    source = (
+        f'#include "sonde/diagnosis.h"\n{defines}{tables}\n#include "{HERE}/callers/{caller}.inc"\n'
+    )
     return linked(core, [*OUR_FLAGS, *library(core)], source)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cellsonde.analysis.results import FLAG_REASONS, Interruption, Line, Spectrum, Uncertainty
     from cellsonde.analysis.sines import harmonics
     from cellsonde.analysis.tones import Harmonics, Sweep
+    from cellsonde.device.export import export
     from cellsonde.device.flashing import Flashed, Image, build, flash
     from cellsonde.identify.limits import Limit
     from cellsonde.identify.scoring import BlockModel, Identification, identify_models
@@ -30,16 +31,23 @@ if TYPE_CHECKING:
     from cellsonde.soh.prediction import Prediction, Predictions, predict
     from cellsonde.soh.ranking import Ranking, rank
     from cellsonde.soh.training import Training, train
+    from cellsonde.studies.ageing import AgeingStudy, study_ageing
+    from cellsonde.studies.alpha import AlphaStudy, study_alpha
+    from cellsonde.studies.design import DesignStudy, study_design
+    from cellsonde.studies.morris import MorrisStudy, study_morris
     from cellsonde.tables import Needs, write_tables
     from cellsonde.twin import TwinCell
 
 __all__ = [
     "FLAG_REASONS",
+    "AgeingStudy",
+    "AlphaStudy",
     "Bla",
     "BlaLine",
     "BlockModel",
     "Conversion",
     "Demo",
+    "DesignStudy",
     "DeviceError",
     "Diagnosis",
     "Entry",
@@ -56,6 +64,7 @@ __all__ = [
     "Limit",
     "Line",
     "Measurement",
+    "MorrisStudy",
     "Needs",
     "Prediction",
     "Predictions",
@@ -74,6 +83,7 @@ __all__ = [
     "build",
     "convert",
     "demo",
+    "export",
     "flash",
     "from_sklearn",
     "gauge",
@@ -90,6 +100,10 @@ __all__ = [
     "read_record",
     "spectrum",
     "stop",
+    "study_ageing",
+    "study_alpha",
+    "study_design",
+    "study_morris",
     "train",
     "verify",
     "write_tables",
@@ -111,6 +125,7 @@ _MODULES = {
     "analysis.results": "FLAG_REASONS Interruption Line Spectrum Uncertainty",
     "analysis.sines": "harmonics",
     "analysis.tones": "Harmonics Sweep",
+    "device.export": "export",
     "device.flashing": "Flashed Image build flash",
     "identify.limits": "Limit",
     "identify.scoring": "BlockModel Identification identify_models",
@@ -123,6 +138,10 @@ _MODULES = {
     "soh.prediction": "Prediction Predictions predict",
     "soh.ranking": "Ranking rank",
     "soh.training": "Training train",
+    "studies.ageing": "AgeingStudy study_ageing",
+    "studies.alpha": "AlphaStudy study_alpha",
+    "studies.design": "DesignStudy study_design",
+    "studies.morris": "MorrisStudy study_morris",
     "tables": "Needs write_tables",
     "twin": "TwinCell",
 }

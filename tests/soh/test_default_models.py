@@ -3,8 +3,7 @@ import pytest
 
 from cellsonde.analysis.demonstration import CELLS
 from cellsonde.analysis.diagnosis import diagnoses_of
-from cellsonde.profile import load_model
-from cellsonde.soh.default_models import TRAINING_SEEDS, diagnose, fit, population
+from cellsonde.soh.default_models import TRAINING_SEEDS, diagnose, population
 from cellsonde.tables import design
 
 
@@ -26,9 +25,8 @@ def test_the_demos_cells_are_not_among_those_trained_on():
     assert not any(cell.seed + n in TRAINING_SEEDS for cell in CELLS.values() for n in range(16))
 
 
-def test_the_shipped_model_is_what_the_recipe_gives(tmp_path):
-    fit("tiny", tmp_path / "tiny.json")
-    shipped, fitted = design("tiny").model, load_model(tmp_path / "tiny.json")
-    assert [f.mean for f in fitted.features] == pytest.approx([f.mean for f in shipped.features])
-    assert fitted.scores == pytest.approx(shipped.scores, abs=0.02)
-    assert fitted.conditions == shipped.conditions
+def test_the_shipped_model_is_of_the_twins_as_they_are_today():
+    made = design("tiny")
+    cells = (diagnoses_of(made, diagnose(made, cell))[0] for cell in population(TRAINING_SEEDS))
+    means = np.mean([list(own.model_features.values()) for own in cells], axis=0)
+    assert means == pytest.approx([feature.mean for feature in made.model.features], 1e-6)

@@ -88,6 +88,11 @@ void sonde_native_close(sonde_native *native)
     free(native);
 }
 
+void sonde_native_attach(sonde_native *native, const sonde_front_end *front_end)
+{
+    native->port.front_end = *front_end;
+}
+
 size_t sonde_native_exchange(sonde_native *native, uint32_t now_us, const uint8_t *input,
                              size_t count, uint8_t *output, size_t capacity)
 {

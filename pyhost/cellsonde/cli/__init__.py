@@ -6,10 +6,11 @@ import sys
 import typer
 
 from cellsonde._errors import DeviceError, InputError
-from cellsonde.cli import boards, devices, files, models, profiles, spectra
+from cellsonde.cli import boards, devices, files, models, profiles, spectra, studies
 
 app = typer.Typer(
-    help="Battery impedance, distortion, ICI resistance and state of health on a Cortex-M.",
+    help="Battery impedance, distortion, ICI resistance and state of health on a Cortex-M."
+    "\n\nExample: cellsonde demo",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -19,6 +20,7 @@ for command in (
     devices.demo,
     profiles.init,
     profiles.tables,
+    profiles.export,
     devices.verify,
     boards.build,
     boards.flash,
@@ -38,6 +40,7 @@ for command in (
     models.predict,
 ):
     app.command()(command)
+app.add_typer(studies.app, name="study")
 
 
 def main(arguments: list[str] | None = None) -> None:

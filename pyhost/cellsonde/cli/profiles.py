@@ -1,13 +1,20 @@
 """Commands on profiles."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import cellsonde
 from cellsonde.cli.options import Json
 from cellsonde.cli.output import print_table, publish
+
+if TYPE_CHECKING:
+    from cellsonde.tables import Needs
+
+Profile = Annotated[str, Argument(help="A preset or a profile file.")]
+Folder = Annotated[Path, Option("--output", "-o", metavar="DIR")]
+Check = Annotated[bool, Option("--check", help="Write nothing; fail if a file there is stale.")]
 
 
 def init(
@@ -29,47 +36,62 @@ def init(
     print(json.dumps({"profile": str(output)}) if as_json else f"Wrote {output}")
 
 
-def tables(
-    profile: Annotated[str, Argument(help="A preset or a profile file.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="DIR")],
-    as_json: Json = False,
-) -> None:
+def tables(profile: Profile, output: Folder, check: Check = False, as_json: Json = False) -> None:
     """Generate a profile's C tables and its waveform, and show what it needs.
 
     Example: cellsonde tables cell.toml -o generated
     """
+    _show(cellsonde.write_tables(profile, output, check=check), output, check, as_json)
+
+
+def export(profile: Profile, output: Folder, check: Check = False, as_json: Json = False) -> None:
+    """Write the library and a profile's tables as a folder for your own firmware.
+
+    Example: cellsonde export cell.toml -o cellsonde
+    """
+    _show(cellsonde.export(profile, output, check=check), output, check, as_json)
+
+
+def _show(needs: "Needs", output: Path, check: bool, as_json: bool) -> None:
+    if publish(needs, as_json):
+        if not check:
+            _print_needs(needs, output)
+        elif needs.stale:
+            print(f"Stale in {output}: {', '.join(needs.stale):.300}. Run this without --check.")
+        else:
+            print(f"{output} is up to date.")
+    raise Exit(1 if needs.stale else 0)
+
+
+def _print_needs(needs: "Needs", output: Path) -> None:
     from cellsonde.report.summary import quantity
 
-    needs = cellsonde.write_tables(profile, output)
-    if publish(needs, as_json):
-        ends = needs.lowest_frequency_hz, needs.highest_frequency_hz
-        rates = needs.m4_instructions_per_s, needs.m0_instructions_per_s
-        noise = needs.precision
-        rows = {
-            "Engine": {"dft": "block DFT", "bank": "streaming bank", None: "-"}[needs.engine],
-            "Lines": f"{needs.lines}, of which {needs.excited_lines} excited",
-            "Tones": str(needs.tones),
-            "Frequencies": " to ".join(quantity(end, "Hz") for end in ends),
-            "RAM": f"{needs.ram_bytes} bytes",
-            "Flash for tables": f"{needs.table_bytes} bytes",
-            "CPU load, estimated": f"{rates[0]} instructions/s on a Cortex-M4, {rates[1]} on an M0",
-            "": f"({rates[0] / 16e4:.3g} % and {rates[1] / 16e4:.3g} % of 16 MHz, at one a cycle)",
-            "Peak current": quantity(needs.peak_current_a, "A"),
-            "Crest factor": f"{needs.crest_factor:.3f}" if needs.crest_factor else "-",
-            "Charge swing": f"{needs.charge_swing_percent:.2f} %",
-            "Duration": f"{needs.duration_s:.0f} s",
-            "Noise in R, k, Z": ", ".join(
-                [
-                    quantity(noise.r_err_ohm, "Ω", 2),
-                    quantity(noise.k_err_ohm_per_sqrt_s, "Ω/√s", 2),
-                    quantity(noise.z_err_ohm, "Ω", 2),
-                ]
-            ),
-            "Least distortion": quantity(noise.line_floor_v, "V", 2),
-            "SoH model": f"trained on {needs.model_trained_on}"
-            if needs.model_trained_on
-            else "none",
-            "Profile hash": needs.profile_hash,
-            "Written to": str(output),
-        }
-        print_table(list(rows.items()), left=(0, 1))
+    ends = needs.lowest_frequency_hz, needs.highest_frequency_hz
+    rates = needs.m4_instructions_per_s, needs.m0_instructions_per_s
+    noise = needs.precision
+    rows = {
+        "Engine": {"dft": "block DFT", "bank": "streaming bank", None: "-"}[needs.engine],
+        "Lines": f"{needs.lines}, of which {needs.excited_lines} excited",
+        "Tones": str(needs.tones),
+        "Frequencies": " to ".join(quantity(end, "Hz") for end in ends),
+        "RAM": f"{needs.ram_bytes} bytes",
+        "Flash for tables": f"{needs.table_bytes} bytes",
+        "CPU load, estimated": f"{rates[0]} instructions/s on a Cortex-M4, {rates[1]} on an M0",
+        "": f"({rates[0] / 16e4:.3g} % and {rates[1] / 16e4:.3g} % of 16 MHz, at one a cycle)",
+        "Peak current": quantity(needs.peak_current_a, "A"),
+        "Crest factor": f"{needs.crest_factor:.3f}" if needs.crest_factor else "-",
+        "Charge swing": f"{needs.charge_swing_percent:.2f} %",
+        "Duration": f"{needs.duration_s:.0f} s",
+        "Noise in R, k, Z": ", ".join(
+            [
+                quantity(noise.r_err_ohm, "Ω", 2),
+                quantity(noise.k_err_ohm_per_sqrt_s, "Ω/√s", 2),
+                quantity(noise.z_err_ohm, "Ω", 2),
+            ]
+        ),
+        "Least distortion": quantity(noise.line_floor_v, "V", 2),
+        "SoH model": f"trained on {needs.model_trained_on}" if needs.model_trained_on else "none",
+        "Profile hash": needs.profile_hash,
+        "Written to": str(output),
+    }
+    print_table(list(rows.items()), left=(0, 1))

@@ -68,11 +68,11 @@ class NativeTransport:
         native = lib.sonde_native_open(self._bound.pointer, arena, self._words)
         if not native:
             raise MemoryError
-        self._native = ffi.gc(native, lib.sonde_native_close)
+        self.native = ffi.gc(native, lib.sonde_native_close)
 
     def write(self, data: bytes) -> None:
         count = lib.sonde_native_exchange(
-            self._native, self.now_us % 2**32, data, len(data), self._output, _READ_BYTES
+            self.native, self.now_us % 2**32, data, len(data), self._output, _READ_BYTES
         )
         self._pending += ffi.buffer(self._output, count)[:]
 

@@ -53,6 +53,7 @@ class Needs:
     profile_hash: str
     model_trained_on: str | None
     warnings: tuple[str, ...]
+    stale: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Writes a design's files: the C tables, and the waveform for a cycler."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ _HEADER = """\
 #ifndef SONDE_TABLES_H
 #define SONDE_TABLES_H
 
-#include "diagnosis.h"
+#include "sonde/diagnosis.h"
 
 #if SONDE_TABLE_VERSION != {version}
 #error "these tables belong to another version of the library: run `cellsonde tables` again"
@@ -42,17 +43,33 @@ extern const sonde_profile sonde_tables;
 """
 
 
-def write_tables(profile: ProfileSource, folder: StrPath) -> Needs:
-    """Writes sonde_tables.h and .c, and a CSV for each multisine, and returns the needs."""
+def write_tables(profile: ProfileSource, folder: StrPath, *, check: bool = False) -> Needs:
+    """Writes sonde_tables.h and .c, and a CSV for each multisine, and returns the needs.
+
+    With `check` it writes nothing, and `stale` names the files that are absent or differ.
+    """
     made = design(profile)
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    waveform = {
+    return write_files(made, c_files(made) | waveform_files(made), Path(folder), check)
+
+
+def write_files(made: Design, files: dict[str, str], folder: Path, check: bool) -> Needs:
+    """A file that is up to date keeps its time stamp, and so is not compiled again."""
+    stale = [
+        name
+        for name, text in sorted(files.items())
+        if not (folder / name).is_file() or (folder / name).read_text("ascii", "replace") != text
+    ]
+    for name in () if check else stale:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(files[name], encoding="ascii", newline="\n")
+    return replace(made.needs, stale=tuple(stale) if check else ())
+
+
+def waveform_files(made: Design) -> dict[str, str]:
+    return {
         f"waveform{f'_{n}' if n > 1 else ''}.csv": _waveform_csv(made, setpoints)
         for n, setpoints in enumerate(made.tables.multisines, 1)
     }
-    for name, text in (c_files(made) | waveform).items():
-        Path(folder, name).write_text(text, encoding="ascii", newline="\n")
-    return made.needs
 
 
 def c_files(made: Design) -> dict[str, str]:

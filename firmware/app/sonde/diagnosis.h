@@ -7,10 +7,10 @@
 #ifndef SONDE_DIAGNOSIS_H
 #define SONDE_DIAGNOSIS_H
 
-#include "charge.h"
-#include "guard.h"
 #include "sonde/bla.h"
 #include "sonde/blocks.h"
+#include "sonde/charge.h"
+#include "sonde/guard.h"
 #include "sonde/harmonics.h"
 #include "sonde/ici.h"
 #include "sonde/model.h"

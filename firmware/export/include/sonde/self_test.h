@@ -1,0 +1,29 @@
+/* A power-on self-test. It finds a damaged table, and a compiler or core that computes otherwise
+ * than the library's reference. It drives no current, and says nothing about the front end. */
+#ifndef SONDE_SELF_TEST_H
+#define SONDE_SELF_TEST_H
+
+#include "sonde/base.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define SONDE_SELF_TEST_BYTES 7168
+
+typedef enum {
+    SONDE_SELF_TEST_PASSED = 0,
+    SONDE_SELF_TEST_NO_MEMORY = 1, /* too little, or not aligned to 8 bytes */
+    SONDE_SELF_TEST_BAD_TABLES = 2,
+    SONDE_SELF_TEST_WRONG_ANSWER = 3
+} sonde_self_test_result;
+
+/* Checks every value of sonde_tables against a checksum. Then runs a short diagnosis of a made-up
+ * cell, which reaches every kernel but the pulse's, and compares its results with known ones.
+ * `memory` is free again afterwards, so a diagnosis may use the same. */
+sonde_self_test_result sonde_self_test(void *memory, size_t bytes);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,4 @@
+name: cellsonde
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig

@@ -1,0 +1,74 @@
+"""What users stored with a release must open in every later one. Add samples; change none."""
+
+import dataclasses
+import json
+from pathlib import Path
+
+import pytest
+
+import cellsonde
+from cellsonde._abi import lib
+from cellsonde.device.link import unframe
+from cellsonde.device.transports import NativeTransport
+from cellsonde.profile.cell_model import load_cell_model
+from cellsonde.tables import design
+from tests import interface
+
+HERE = Path(__file__).parent
+EXPECTED = json.loads((HERE / "expected_v1.json").read_text())
+
+
+def test_the_profile_and_its_models_give_the_tables_that_a_flashed_board_holds():
+    tables = design(HERE / "profile_v1.toml").tables
+    assert [tables.hash, tables.multisine_hash, tables.sweep_hash] == EXPECTED["hashes"]
+    assert len(load_cell_model(HERE / "cell_model_v1.json").poles) == tables.detectors.blocks.count
+
+
+@pytest.mark.parametrize("preset", ["m50", "solid-state", "tiny", "pack16", "nfr"])
+def test_a_board_flashed_with_a_preset_is_still_known(preset):
+    assert design(preset).tables.hash == EXPECTED["presets"][preset]
+
+
+def test_the_model_predicts_as_it_did():
+    rows = cellsonde.predict(HERE / "model_v1.json", EXPECTED["features"]).predictions
+    assert [[own.value, own.low, own.high, own.in_domain] for own in rows] == EXPECTED[
+        "predictions"
+    ]
+
+
+def test_the_history_is_read_whole_and_goes_on(own_flash):
+    size = 4 * lib.SONDE_NATIVE_PAGES * lib.SONDE_NATIVE_PAGE_WORDS
+    own_flash.write_bytes(bytes.fromhex((HERE / "flash_v1.hex").read_text()).ljust(size, b"\xff"))
+    entries = json.loads(
+        json.dumps([dataclasses.asdict(own) for own in cellsonde.history().entries])
+    )
+    stored = EXPECTED["history"]
+    assert [
+        {key: own[key] for key in old} for own, old in zip(entries, stored, strict=True)
+    ] == stored
+    (entry,) = cellsonde.measure(profile=HERE / "profile_v1.toml").cells
+    assert (entry.number, entry.nfr_ratio) == (len(stored) + 1, 1)
+
+
+def test_a_recorded_session_gets_the_same_replies():
+    device = NativeTransport(design(HERE / "profile_v1.toml").tables)
+    for line in (HERE / "frames_v1.txt").read_text().splitlines():
+        request, reply = map(bytes.fromhex, line.split())
+        device.write(request)
+        (*head, payload), (*stored_head, stored) = (
+            unframe(own.strip(b"\0")) for own in (device.read(0), reply)
+        )
+        if head[0] == lib.SONDE_REQUEST_HELLO | lib.SONDE_REPLY:  # the free memory may change
+            payload, stored = payload[:3], stored[:3]
+        assert (head, payload.tolist()) == (stored_head, stored.tolist())
+
+
+def test_no_public_name_is_lost_and_each_new_one_is_listed():
+    stored = interface.pairs((HERE / "interface.txt").read_text().splitlines())
+    assert stored == interface.pairs(interface.lines())
+
+
+def test_every_commands_help_has_an_example(cli):
+    for path, _ in interface.commands():
+        status, out, _ = cli(*path.split()[1:], "--help")
+        assert (status, f"Example: {path}" in out) == (0, True)

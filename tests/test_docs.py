@@ -1,0 +1,88 @@
+"""Runs the commands that the manual shows, page by page."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVR
+
+import cellsonde
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCKS = re.compile(r"```(sh|python)\n(.*?)```", re.S)
+FILES = {
+    "cycler.txt": "ici/ici_reference_a.txt",
+    "maccor.txt": "exports/maccor_001.txt",
+    "multisine.csv": "multisine/wmg_pulse_multisine.csv",
+    "sine.csv": "harmonics/murbach_0.5Hz_0.5A.csv",
+}
+# No test may touch a board that happens to be attached, and the studies run at their trial size.
+STAND_INS = {
+    "/dev/ttyACM0": "native",
+    "study alpha": "study alpha --quick",
+    "study design": "study design --quick",
+}
+STAND_INS["study morris"] = "study morris --quick --trajectories 2"
+
+
+def a_users_files(data):
+    """Returns the names that the Python examples take for given."""
+    for name, source in FILES.items():
+        shutil.copy(data / source, name)
+    time_s, soh = np.arange(600) / 10, np.tile(np.linspace(80, 100, 4), 10)
+    current_a = np.where((time_s > 10) & (time_s < 40), -5.0, 0)
+    log = {"time_s": time_s, "current_a": current_a, "voltage_v": 3.7 + 0.03 * current_a}
+    pl.DataFrame(log).write_csv("hppc.csv")
+    x = np.column_stack([0.06 - 3e-4 * soh, np.random.default_rng(0).uniform(15, 35, 40)])
+    table = {"cell": np.arange(40) // 4, "soh": soh, "re_10": x[:, 0], "temp_C": x[:, 1]}
+    pl.DataFrame(table)[:16].write_csv("ageing.csv")
+    tools = {own.__name__: own for own in (cellsonde, make_pipeline, StandardScaler, SVR)}
+    return log | tools | {"x": x, "y": soh, "cells": table["cell"]}
+
+
+def run(line, cli):
+    for shown, used in STAND_INS.items():
+        line = line.replace(shown, used)
+    words = shlex.split(line.split(" > ")[0], comments=True)
+    if words[0] == "cellsonde":
+        given = [str(own) for word in words[1:] for own in sorted(Path().glob(word)) or [word]]
+        status, _, err = cli(*given)
+        assert status == 0, f"{line}\n{err}"
+    elif words[0] == "make":  # these are CI itself, or need a board
+        subprocess.run(["make", "--dry-run", *words[1:]], cwd=ROOT, check=True, capture_output=True)
+    elif words[0] not in (".", "pip"):
+        subprocess.run(words, check=True, capture_output=True)
+
+
+@pytest.mark.usefixtures("cross_tools", "physics", "own_flash")
+@pytest.mark.parametrize(
+    "page", [own for own in PAGES if BLOCKS.search(own.read_text())], ids=lambda own: own.name
+)
+def test_a_pages_commands_run(page, cli, data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = a_users_files(data)
+    for kind, block in BLOCKS.findall(page.read_text()):
+        if kind == "python":
+            exec(block, names)
+        for line in re.split(r"\n|&&", block.strip()) if kind == "sh" else ():
+            run(line, cli)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda own: own.name)
+def test_a_pages_links_lead_somewhere_and_the_readme_lists_it(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        titles = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else [""]
+        assert anchor in [
+            re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in titles
+        ]
+    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
