@@ -3,8 +3,7 @@ import json
 import numpy as np
 import pytest
 import scipy.io
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import cellsonde
 from cellsonde import Record

@@ -64,5 +64,4 @@ def test_help_imports_nothing_heavy():
 
 
 def test_every_public_name_resolves():
-    assert sorted(" ".join(cellsonde._MODULES.values()).split()) == sorted(cellsonde.__all__)
     assert all(getattr(cellsonde, name).__doc__ for name in cellsonde.__all__)

@@ -2,8 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from cellsonde._abi import fields, lib
 from cellsonde.tables.spectral import line_kinds, spectrum_tables

@@ -2,8 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from cellsonde._abi import ffi, lib, to_float
 from cellsonde.analysis.proof_cases import random_cell_model

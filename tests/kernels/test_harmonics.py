@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from cellsonde._abi import empty, fields, flag_names, lib, to_real
 from cellsonde.tables.spectral import spectrum_tables

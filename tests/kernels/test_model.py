@@ -1,8 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from cellsonde._abi import fields, lib
 from cellsonde.analysis.proof_cases import random_model

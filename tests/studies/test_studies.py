@@ -48,8 +48,20 @@ def test_alpha_shapes_the_levels_and_a_hidden_one_is_found(cli, tmp_path):
         "does not explain"
         in cellsonde.study_alpha(tmp_path, measured=tmp_path / "s.json", quick=True).warnings[-1]
     )
-    (tmp_path / "s.json").write_text('{"odd_rms_v": null}')
-    with pytest.raises(InputError, match="positive odd_rms_v"):
+
+
+@pytest.mark.parametrize(
+    ("levels", "cause"),
+    [
+        ({"odd_rms_v": None}, "odd_rms_v must be a valid number"),
+        ({"odd_rms_v": float("nan")}, "odd_rms_v must be a finite number"),
+        ({"lines": [{"kind": "excited", "current_a": 2.0}] * 2}, "at 0.4 C rms of 5 Ah"),
+        ({"flags": ["clipped"]}, "cannot be fitted"),
+    ],
+)
+def test_levels_that_cannot_tell_alpha_are_refused(tmp_path, levels, cause):
+    (tmp_path / "s.json").write_text(json.dumps({"odd_rms_v": 1e-3, "even_rms_v": 1e-4} | levels))
+    with pytest.raises(InputError, match=cause):
         cellsonde.study_alpha(tmp_path, measured=tmp_path / "s.json")
 
 

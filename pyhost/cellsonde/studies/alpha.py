@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import ConfigDict, Field, PositiveFloat
 
 from cellsonde._errors import InputError
-from cellsonde._text import read_text
 from cellsonde._types import Progress, StrPath, no_progress
 from cellsonde.analysis.multisine import periodic, spectrum
 from cellsonde.analysis.results import reasons
+from cellsonde.profile.document import Section, read_document
 from cellsonde.records import RecordSource, as_record
 from cellsonde.studies.instrument import Excitation, excitation, levels_of, multisine_levels
 from cellsonde.studies.runs import FailedRun, Runner, Task
@@ -22,6 +23,7 @@ from cellsonde.twin.dfn_equations import Setup
 
 _CAPACITY_AH = 5.0
 _POOR_DB, _RIVAL_DB = 3.0, 1.0
+_SAME_CURRENT = 0.03
 
 
 @dataclass(frozen=True)
@@ -111,23 +113,46 @@ def study_alpha(
     return AlphaStudy(soc_percent, exponents, levels, fit, tuple(runner.failed), warnings)
 
 
+class _Line(Section):
+    model_config = ConfigDict(extra="ignore")
+    kind: str
+    current_a: float | None
+
+
+class _Levels(Section):
+    """What the fit reads of the JSON of `spectrum`."""
+
+    model_config = ConfigDict(extra="ignore")
+    odd_rms_v: PositiveFloat
+    even_rms_v: PositiveFloat
+    flags: list[str] = Field(default_factory=list)
+    lines: list[_Line] = Field(default_factory=list)
+
+
+def _stated(
+    path: Path, capacity_ah: float, drive: Excitation
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    own = read_document(path, json.loads, _Levels)
+    peaks_a = [line.current_a or 0 for line in own.lines if line.kind == "excited"]
+    measured, simulated = math.hypot(*peaks_a) / 2**0.5 / capacity_ah, np.std(drive.c_rates)
+    if peaks_a and not math.isclose(measured, simulated, rel_tol=_SAME_CURRENT):
+        raise InputError(
+            f"{path} was measured at {measured:.3g} C rms of {capacity_ah:g} Ah, and the study "
+            f"runs at {simulated:.3g} C; fit the record itself, or give its capacity"
+        )
+    levels = {"odd_db": 20 * math.log10(own.odd_rms_v), "even_db": 20 * math.log10(own.even_rms_v)}
+    return levels, tuple(own.flags)
+
+
 def _measurement(
     source: RecordSource, period: int | None, skip: int, capacity_ah: float, drive: Excitation
 ) -> tuple[Excitation, dict[str, Any]]:
+    if not 0 < capacity_ah < math.inf:
+        raise InputError(f"the capacity must be positive, not {capacity_ah}")
     if isinstance(source, str | PathLike) and Path(source).suffix.lower() == ".json":
-        text = read_text(Path(source))
-        try:
-            own = json.loads(text)
-            target = {
-                f"{kind}_db": 20 * math.log10(own[f"{kind}_rms_v"]) for kind in ("odd", "even")
-            }
-            flags = tuple(own.get("flags", ()))
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{source}: this needs a positive odd_rms_v and even_rms_v") from None
+        target, flags = _stated(Path(source), capacity_ah, drive)
         target |= {name: name in flags for name in ("odd_below_noise", "even_below_noise")}
     else:
-        if not capacity_ah > 0:
-            raise InputError(f"the capacity must be positive, not {capacity_ah}")
         record = as_record(source)
         data, result = (
             periodic([record], period, skip, None, None),
