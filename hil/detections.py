@@ -35,9 +35,12 @@ def detected(profile: Profile, seed: int) -> tuple[str, tuple[str, ...]]:
     """A cell gets its baseline when new and sound, and is measured again later."""
     draw, group = random.Random(f"detections {seed}"), SHARES[seed % len(SHARES)]
     low, high = GROUPS[group]
-    new = TwinCell(100, draw.uniform(40, 60), draw.uniform(20, 30), seed=seed)
+    new = TwinCell(100, draw.uniform(35, 75), draw.uniform(20, 30), seed=seed)
     later = replace(
-        TwinCell(draw.uniform(90, 100), draw.uniform(40, 60), draw.uniform(20, 30), seed=seed),
+        new,
+        soh_percent=draw.uniform(90, 100),
+        soc_percent=new.soc_percent + draw.uniform(-9, 9),
+        temperature_c=draw.uniform(20, 30),
         conductivity=low * (high / low) ** draw.random(),
     )
     with open_device("native", profile) as (device, made):

@@ -29,8 +29,9 @@ STAND_INS = {
     "/dev/ttyACM0": "native",
     "study alpha": "study alpha --quick",
     "study design": "study design --quick",
+    "study morris": "study morris --quick --trajectories 2",
+    "study ageing": "study ageing --quick --cycles 200 --cells 4",
 }
-STAND_INS["study morris"] = "study morris --quick --trajectories 2"
 
 
 def a_users_files(data):

@@ -67,10 +67,31 @@ static void store(sonde_run *run, sonde_station *station, sonde_record *record)
     }
 }
 
-/* A baseline counts only for what was measured in the same way. */
-static void recall(sonde_prior *prior, const sonde_record *baseline, const sonde_profile *profile)
+static bool is_near(int32_t one, int32_t other, int32_t window)
 {
-    if (baseline->multisine_hash == profile->multisine_hash) {
+    return (int64_t)one - other <= window && (int64_t)other - one <= window;
+}
+
+/* A sound cell's distortion depends on its charge and temperature. An unknown charge may be any. */
+static bool is_alike(const sonde_diagnosis *diagnosis, sonde_real soc_ppm,
+                     const sonde_record *baseline)
+{
+    const sonde_detector_tables *limits = diagnosis->profile->detectors;
+    int32_t now, then;
+    return !limits ||
+           (is_near(diagnosis->temperature_mc, baseline->temperature_mc, limits->window_mc) &&
+            (sonde_real_to_fixed(soc_ppm, 0, &now) != SONDE_OK ||
+             sonde_real_to_fixed(baseline->soc_ppm, 0, &then) != SONDE_OK ||
+             is_near(now, then, limits->window_ppm)));
+}
+
+/* A baseline counts only for what was measured in the same way. */
+static void recall(sonde_prior *prior, const sonde_record *baseline,
+                   const sonde_diagnosis *diagnosis)
+{
+    const sonde_profile *profile = diagnosis->profile;
+    if (baseline->multisine_hash == profile->multisine_hash &&
+        is_alike(diagnosis, prior->soc_ppm, baseline)) {
         prior->sinad_db = baseline->sinad_db;
         prior->odd_rms_v = baseline->odd_rms_v;
         prior->even_rms_v = baseline->even_rms_v;
@@ -118,21 +139,21 @@ void sonde_run_diagnosed(sonde_run *run, sonde_station *station)
         sonde_record *record = &run->records[cell];
         sonde_prior *prior = &run->priors[cell];
         *prior = (sonde_prior){ABSENT, ABSENT, ABSENT, ABSENT, ABSENT};
+        prior->soc_ppm = sonde_charge_ppm(&station->counter, profile->charge, cell);
         bool known = mode && sonde_log_baseline(&station->log, run->start.source, cell + 1, record);
         sonde_real kept_intercept = known ? record->nfr_intercept_v : prior->nfr_intercept_v;
         uint32_t kept_hash = known ? record->sweep_hash : 0;
         if (known) {
-            recall(prior, record, profile);
+            recall(prior, record, &run->diagnosis);
         }
-        prior->soc_ppm =
-            blank_record(run, station, SONDE_RECORD_DIAGNOSIS, cell + 1, record)->soc_ppm;
+        (void)blank_record(run, station, SONDE_RECORD_DIAGNOSIS, cell + 1, record);
         bool sound = put_report(run, profile, cell);
         /* A ratio to a cell that merely came first would call it new, so a sweep must be told. */
         bool first = mode && !known && !profile->sweep &&
                      !(record->flags & (SONDE_FLAG_DISTORTED | SONDE_FLAG_OFF_MODEL));
         if (sound && (first || mode & SONDE_RUN_BASELINE)) {
             record->kind = SONDE_RECORD_BASELINE;
-            recall(prior, record, profile);
+            recall(prior, record, &run->diagnosis);
             (void)put_report(run, profile, cell);
             if (record->nfr_intercept_v.exponent == SONDE_ABSENT) { /* it cannot be taken again */
                 record->nfr_intercept_v = kept_intercept;

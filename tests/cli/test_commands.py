@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -61,6 +62,10 @@ def test_a_missing_toolchain_is_named(cli, monkeypatch, tmp_path):
 def test_help_imports_nothing_heavy():
     script = "import sys, cellsonde.cli; print({'numpy', 'numba', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_the_version_is_the_packages(cli):
+    assert cli("--version")[:2] == (0, f"cellsonde {version('cellsonde')}\n")
 
 
 def test_every_public_name_resolves():

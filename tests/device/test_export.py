@@ -41,26 +41,42 @@ def exported(tmp_path):
     return tmp_path / "a b"
 
 
-@pytest.mark.parametrize(("preset", "milliohms"), [("pack16", 39), ("nfr", 20)])
-def test_the_example_builds_and_runs_and_a_damaged_table_fails_it(preset, milliohms, tmp_path):
-    cellsonde.export(preset, tmp_path)
-    run(tmp_path, "cmake", "-S", "example", "-B", "build")
-    run(tmp_path, "cmake", "--build", "build")
-    assert re.search(
-        rf"passed.*\nRe Z .*: {milliohms}\n", run(tmp_path, tmp_path / "build/example")
+@pytest.mark.parametrize(
+    ("preset", "cells", "ohm"), [("pack16", 16, 0.0503), ("nfr", 1, 0.3125 / 20)]
+)
+def test_the_example_runs_in_a_cpp_project(preset, cells, ohm, tmp_path):
+    cellsonde.export(preset, tmp_path / "a b")
+    (tmp_path / "use.cpp").write_text(
+        '#include "sonde_tables.h"\nint main() { return !sonde_tables.hash; }'
     )
+    (tmp_path / "CMakeLists.txt").write_text(
+        'cmake_minimum_required(VERSION 3.15)\nproject(own CXX)\nadd_subdirectory("a b/example")\n'
+        "add_executable(use use.cpp)\ntarget_link_libraries(use cellsonde::cellsonde)\n"
+    )
+    run(tmp_path, "cmake", "-B", "build")
+    run(tmp_path, "cmake", "--build", "build")
+    run(tmp_path, tmp_path / "build/use")
+    found = re.findall(r"Re Z .*: (\d+)", run(tmp_path, tmp_path / "build/a b/example/example"))
+    assert [int(own) / 1e6 for own in found] == pytest.approx([ohm] * cells, rel=0.01)
+
+
+def test_the_self_test_finds_a_damaged_table_kernel_or_guard(exported):
+    run(exported, "cmake", "-S", "example", "-B", "build")
     for name, pattern, swapped in (
         ("sonde_tables.c", r"(_waveform\[\] = \{\s*-?)(\d+)", r"\g<1>1 + \2"),
+        ("sonde_tables.c", r"\.ici = &\w+", ".ici = NULL"),
         ("real.c", "top -= top >> 1;", "top >>= 1;"),
+        ("bank.c", r"sum->re \+= block", "sum->re = block"),
+        ("bank.c", r"angle \+ line->step", "angle + line->step + 1"),
+        ("guard.c", "voltage < limits->voltage_min", "0"),
+        ("guard.c", "voltage > limits->voltage_max", "1"),
     ):
-        source = tmp_path / "src" / name
+        source = exported / "src" / name
         sound = source.read_text()
         source.write_text(re.sub(pattern, swapped, sound))
-        run(tmp_path, "cmake", "--build", "build")
-        assert (
-            subprocess.run(tmp_path / "build/example", capture_output=True, check=False).stdout
-            == b"The self-test failed.\n"
-        )
+        run(exported, "cmake", "--build", "build")
+        result = subprocess.run(exported / "build/example", capture_output=True, check=False)
+        assert result.stdout == b"The self-test failed.\n", pattern
         source.write_text(sound)
 
 
@@ -115,13 +131,13 @@ def test_the_headers_are_cpp_and_link(compiler, exported):
 
 
 def test_the_zephyr_module_names_every_source_when_it_is_enabled(exported):
-    """Zephyr's three commands are stood in for."""
+    """Zephyr's commands are stood in for."""
     (exported / "probe.cmake").write_text(
         "".join(
             f"macro(zephyr_{name})\nforeach(own ${{ARGV}})\n"
             'message(STATUS "${own}")\nendforeach()\nendmacro()\n'
             for name in (
-                "library",
+                "library_named",
                 "library_sources",
                 "library_compile_options",
                 "include_directories",
@@ -130,7 +146,7 @@ def test_the_zephyr_module_names_every_source_when_it_is_enabled(exported):
         + "include(zephyr/CMakeLists.txt)\n"
     )
     assert run(exported, "cmake", "-P", "probe.cmake") == ""
-    *sources, _, include = run(
+    _, *sources, _, include = run(
         exported, "cmake", "-DCONFIG_CELLSONDE=y", "-P", "probe.cmake"
     ).splitlines()
     assert sorted(Path(own[3:]).resolve() for own in sources) == sorted(exported.glob("src/*.c"))
@@ -149,8 +165,33 @@ def test_check_fails_on_stale_files_and_writes_nothing(command, cli, tmp_path):
     assert (status, "sonde_tables.c" in out, b"\r" in source.read_bytes()) == (1, True, True)
 
 
+@pytest.mark.parametrize("write", [cellsonde.write_tables, cellsonde.export])
+def test_another_profiles_waveform_is_stale_and_removed(write, tmp_path):
+    write("tiny", tmp_path)
+    (tmp_path / "waveform_2.csv").write_text("mine")
+    assert "waveform.csv" in write("nfr", tmp_path, check=True).stale
+    assert write("nfr", tmp_path).warnings == ()
+    assert [path.name for path in tmp_path.glob("waveform*")] == ["waveform_2.csv"]
+    assert write("nfr", tmp_path, check=True).stale == ()
+
+
+def test_what_a_user_changed_in_an_export_is_set_aside(exported):
+    for text in ("first", "second"):
+        for name in ("example/main.c", "src/own.c"):
+            (exported / name).write_text(text)
+        assert cellsonde.export("tiny", exported, check=True).stale == (
+            "example/main.c",
+            "src/own.c",
+        )
+        assert len(cellsonde.export("tiny", exported).warnings) == 2
+    assert [own.read_text() for own in sorted(exported.rglob("*.orig"))] == ["first", "second"] * 2
+    assert cellsonde.export("tiny", exported, check=True).stale == ()
+    with pytest.raises(cellsonde.InputError, match="is an export"):
+        cellsonde.write_tables("tiny", exported)
+
+
 def test_a_folder_with_other_files_is_left_alone(tmp_path):
-    (tmp_path / "CMakeLists.txt").write_text("mine")
+    (tmp_path / "sources.cmake").write_text("mine")
     with pytest.raises(cellsonde.InputError, match="folder of its own"):
         cellsonde.export(edited(), tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import cellsonde
 from cellsonde._abi import lib
 from cellsonde.analysis.diagnosis import diagnoses_of
 from cellsonde.analysis.proof import run_mismatch
@@ -54,6 +55,28 @@ def test_a_cell_that_is_poor_from_the_start_is_found_and_is_no_baseline():
 def test_each_threshold_must_be_passed(limits):
     profile = brief(**limits)
     assert list(diagnoses(profile, rig(profile, 1), rig(profile, 0.1)))[1][0].detected == ()
+
+
+@pytest.mark.parametrize(
+    ("later", "windows", "detected"),
+    [
+        (TwinCell(100, 40), {}, ()),
+        (TwinCell(100, 40), {"soc_window_percent": 45}, ("distorted",)),
+        (TwinCell(100, 80, 5), {}, ()),
+        (TwinCell(100, 80, 5), {"temperature_window_k": 20}, ("distorted",)),
+    ],
+)
+def test_a_baseline_counts_only_near_its_charge_and_temperature(later, windows, detected):
+    profile = brief(sinad_drop_db=3, distortion_rise_db=3, **windows)
+    _, (own,) = diagnoses(profile, *(TwinRig(profile, [c]) for c in (TwinCell(100, 80), later)))
+    assert (own.detected, own.sinad_when_new_db is None) == (detected, not detected)
+
+
+def test_the_host_says_when_sinad_is_not_compared(own_flash):
+    cellsonde.measure(profile=brief(), twin=TwinCell(100, 80))
+    (warning,) = cellsonde.measure(profile=brief(), twin=TwinCell(100, 40)).warnings
+    assert "not compared" in warning
+    assert "25 °C and 80 % charge" in warning
 
 
 def test_noise_is_no_fault():

@@ -71,6 +71,47 @@ def test_the_simplest_model_that_fits_is_best_and_its_limit_is_named(system, bes
     assert [own for own in found(result) if own[1] == "charge"] == limits
 
 
+def test_two_bends_that_cancel_are_both_named():
+    def system(u):
+        x = slow(np.where(u < 0, np.arcsinh(u), u)) / 2
+        return np.where(x < 0, x - 0.8 * x**2, x)
+
+    assert set(found(identify(system))) == {
+        ("charge_transfer", "discharge", "input"),
+        ("mass_transport", "discharge", "output"),
+    }
+
+
+@pytest.mark.parametrize("bias", [-4, -50, 10])
+def test_a_biased_current_is_fitted_about_its_mean_and_read_on_its_side(bias, tmp_path):
+    *fitted, held = (
+        Record(own.time_s, own.current_a + bias, own.voltage_v)
+        for own in realisations(lambda u: slow(np.arcsinh((u + 4 * np.sign(bias)) / 2)), 4)
+    )
+    result = cellsonde.identify_models(fitted, held, 1000, output=tmp_path / "m.json")
+    assert result.models["hammerstein_wiener"].fit_percent > 98
+    for own in result.models.values():
+        assert own.fit_percent == pytest.approx(own.float_fit_percent, abs=0.05)
+    assert found(result) == [("charge_transfer", "charge" if bias > 0 else "discharge", "input")]
+    with pytest.raises(InputError, match=f"about a current of {bias} A"):
+        cellsonde.measure(profile=edited("solid-state", detectors={"model": f"{tmp_path}/m.json"}))
+
+
+def test_a_file_of_another_cell_or_state_is_named():
+    *others, own = realisations(slow, 3)
+
+    def average(gain=1, bias=0):
+        odd = Record(own.time_s, own.current_a + bias, gain * own.voltage_v, name="odd")
+        return cellsonde.bla([*others, odd], 1000).warnings
+
+    assert average() == ()
+    assert "odd has a median |Z|" in average(gain=1.5)[0]
+    assert "odd has a mean current of -4 A" in average(bias=-4)[0]
+    for gain, cause in ((3, "odd has .* not of one cell"), (0, "odd: the voltage is constant")):
+        with pytest.raises(InputError, match=cause):
+            average(gain)
+
+
 def test_one_realisation_of_one_period_gives_a_fit_and_no_variances():
     result = identify(lambda u: slow(np.tanh(u)), 2, periods=1)
     assert result.models["hammerstein_wiener"].fit_percent > 95

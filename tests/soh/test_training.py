@@ -68,6 +68,21 @@ def test_features_are_selected_and_nothing_of_a_held_out_cell_reaches_its_model(
     assert same == [True] * 6 + [False] * 66
 
 
+def test_a_wide_table_fits_the_default_budget(tmp_path):
+    table = ageing(4)
+    table |= {f"c{n}": own for n, own in enumerate(np.random.default_rng(0).normal(size=(34, 24)))}
+    result = cellsonde.train(table, "health", "Zelle", "*", output=tmp_path / "m", **QUICK)
+    assert (len(result.features) <= 16, result.table_bytes <= 4096) == (True, True)
+
+
+def test_a_table_in_unnamed_milliohms_is_pointed_out(tmp_path, own_flash):
+    table, model, profile = ageing(4), tmp_path / "m.json", tmp_path / "p.toml"
+    cellsonde.train(table | {"r": table["R / mOhm"]}, "health", "Zelle", "r", output=model, **QUICK)
+    cellsonde.init("m50", profile, model=model)
+    assert "in milliohms" in cellsonde.write_tables(profile, tmp_path).warnings[-1]
+    assert any("r is 0.02" in own for own in cellsonde.measure(profile=profile).warnings)
+
+
 def test_features_that_only_name_the_cell_are_not_taken_for_skill(tmp_path):
     draw, cell = np.random.default_rng(0), np.repeat(np.arange(12), 5)
     table = {"cell": cell, "soh": draw.uniform(70, 100, 12)[cell]}

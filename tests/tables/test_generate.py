@@ -91,6 +91,13 @@ def test_the_ram_budget_picks_the_engine():
         ({"limits": {"charge_swing_percent": 1}}, "limits.charge_swing_percent"),
         ({"budget": {"ram_bytes": 4000}}, "budget.ram_bytes"),
         ({"budget": {"table_bytes": 4000}}, "budget.table_bytes"),
+        ({"limits": {"voltage_max_v": 4200}}, "limits.voltage_max_v .* in mV"),
+        ({"limits": {"current_a": 4000}}, "limits.current_a .* in mA"),
+        ({"limits": {"following_a": 250}}, "limits.following_a .* in mA"),
+        ({"limits": {"temperature_max_c": 318}}, "limits.temperature_max_c must be less"),
+        ({"cell": {"ocv_v": [2800, 4200]}}, "cell.ocv_v .* in mV"),
+        ({"accuracy": {"contact_ohm": 50}}, "contact_ohm is more"),
+        ({"soh": {"model": "None"}}, "soh.model is"),
         ({"ici": {"current_a": 0}}, "ici.current_a is under"),
     ],
 )

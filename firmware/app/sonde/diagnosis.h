@@ -72,6 +72,8 @@ typedef struct {
 typedef struct {
     int32_t sinad_drop; /* dB, with 8 fraction bits */
     int32_t sinad_min;
+    int32_t window_ppm; /* give when-new levels only from a charge and a temperature this near */
+    int32_t window_mc;
     sonde_real rise; /* a factor */
     sonde_real residual_percent;
     const sonde_blocks_tables *blocks; /* NULL without a running model */

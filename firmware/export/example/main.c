@@ -1,4 +1,4 @@
-/* One diagnosis. A steady voltage behind a resistor stands in for your front end and cell. */
+/* One diagnosis. A made-up cell stands in for your front end. */
 #include <stdio.h>
 
 #include "sonde/self_test.h"
@@ -12,23 +12,60 @@ static sonde_diagnosis diagnosis;
 static sonde_guard guard;
 static sonde_report report;
 
-/* Replace this: put out the current, wait until the hold ends, and sample every channel. */
-static void step_front_end(sonde_setpoint setpoint, int32_t frame[SONDE_CELLS + 1])
+/* In the keys of your profile's [front_end], with full = 2^(adc_bits - 1): */
+typedef struct {
+    /* [0] is full * amperes / current_range_a, and positive charges. Then, for each cell,
+     * full * (volts - voltage_offset_v) / voltage_range_v. */
+    int32_t frame[SONDE_CELLS + 1];
+    uint32_t time_us;       /* of the samples, by a clock that may wrap */
+    int32_t temperature_mc; /* of the cells, in thousandths of a degree Celsius */
+} reading;
+
+/* Replace this. Put out setpoint.current * current_range_a / 2^23 amperes, and fill all of `now`
+ * when setpoint.hold_us has passed since the last reading. Keep that pace with a timer: the
+ * multisine and the sweep take it for granted. A hold of 0 asks for no current and no reading. */
+static void step_front_end(sonde_setpoint setpoint, reading *now)
 {
+    static int64_t lag;
     const sonde_limits *limits = sonde_tables.limits;
-    frame[0] = setpoint.current >> limits->setpoint_shift;
+    lag += (setpoint.current - lag) * setpoint.hold_us / (setpoint.hold_us + 1000000);
+    now->frame[0] = setpoint.current >> limits->setpoint_shift;
     for (int cell = 1; cell <= SONDE_CELLS; cell++) {
-        frame[cell] = (limits->voltage_min + limits->voltage_max) / 2 + frame[0] / 16;
+        now->frame[cell] = (limits->voltage_min + limits->voltage_max) / 2 + now->frame[0] / 20 +
+                           (int32_t)(lag >> limits->setpoint_shift) / 32;
+    }
+    now->time_us += setpoint.hold_us;
+    now->temperature_mc = 25000;
+}
+
+/* A result is to be trusted only if its flags are 0. They are the SONDE_FLAG_s of sonde/base.h. */
+static void print(const char *name, sonde_real value, sonde_real unit, uint32_t flags)
+{
+    int32_t whole;
+    if (flags) {
+        printf("%s: not to be trusted, flags %#lx\n", name, (unsigned long)flags);
+    } else if (sonde_real_to_fixed(sonde_real_mul(value, unit), 0, &whole) == SONDE_OK) {
+        printf("%s: %ld\n", name, (long)whole);
     }
 }
 
-static void print(const char *name, sonde_real value, sonde_real unit)
+static void print_cell(uint32_t cell)
 {
-    int32_t thousandths;
-    value = sonde_real_mul(sonde_real_mul(value, unit), sonde_real_make(1000, 0));
-    if (sonde_real_to_fixed(value, 0, &thousandths) == SONDE_OK) {
-        printf("%s: %ld\n", name, (long)thousandths);
+    const sonde_real microohm = sonde_real_mul(sonde_tables.ohm, sonde_real_make(1000000, 0));
+    const sonde_interruption *fit = &report.interruption;
+    sonde_line line;
+    printf("Cell %lu\n", (unsigned long)cell + 1);
+    if (sonde_spectrum_line(&diagnosis.spectrum, cell, 0, &line) == SONDE_OK) {
+        print("Re Z at the lowest line, microohms", line.z_re, microohm, line.flags);
     }
+    if (sonde_tables.sweep) {
+        const sonde_harmonics *tone = &diagnosis.harmonics[cell * sonde_tables.sweep->count];
+        print("Re Z at the highest tone, microohms", tone->z_re, microohm,
+              tone->flags & ~(uint32_t)SONDE_OVERTONE_FLAGS);
+    }
+    print("R, microohms", fit->r, microohm, fit->flags);
+    print("k, microohms per root second", fit->k, microohm, fit->flags);
+    print("SoH, tenths of a percent", report.soh.value, sonde_real_make(10, 0), report.soh.flags);
 }
 
 int main(void)
@@ -37,35 +74,31 @@ int main(void)
         puts("The self-test failed.");
         return 1;
     }
-    puts("The self-test passed. The cell below is made up.");
+    puts("The self-test passed. The cell below is made up, so no SoH model knows it.");
 
+    reading now = {0};
     sonde_status status = sonde_diagnosis_init(&diagnosis, &sonde_tables, &memory, sizeof memory);
     (void)sonde_guard_init(&guard, sonde_tables.limits, SONDE_CELLS);
-    for (uint32_t step = 0, now_us = 0; status == SONDE_OK; step++) {
+    for (uint32_t step = 0; status == SONDE_OK; step++) {
         sonde_setpoint setpoint = sonde_diagnosis_setpoint(&sonde_tables, step);
-        int32_t frame[SONDE_CELLS + 1], temperature_mc = 25000;
-        step_front_end(setpoint, frame);
-        if (sonde_guard_check(&guard, setpoint, frame, temperature_mc)) {
+        step_front_end(setpoint, &now);
+        if (sonde_guard_check(&guard, setpoint, now.frame, now.temperature_mc)) {
             break;
         }
-        status = sonde_diagnosis_add(&diagnosis, now_us += setpoint.hold_us, frame, temperature_mc);
+        status = sonde_diagnosis_add(&diagnosis, now.time_us, now.frame, now.temperature_mc);
     }
-    /* Set the current to zero here, whatever the status. */
-    if (sonde_diagnosis_report(&diagnosis, 0, NULL, &report) != SONDE_OK) {
-        printf("No result: status %d, faults %#lx.\n", (int)status, (unsigned long)guard.faults);
+    step_front_end((sonde_setpoint){0, 0}, &now);
+    if (guard.faults) {
+        printf("The guard tripped: sonde_fault %#lx, in sonde/guard.h.\n",
+               (unsigned long)guard.faults);
         return 1;
     }
-
-    /* A result is to be trusted only if its flags are 0. An absent one is not printed. */
-    sonde_line line;
-    if (sonde_spectrum_line(&diagnosis.spectrum, 0, 0, &line) == SONDE_OK && !line.flags) {
-        print("Re Z at the lowest line, milliohms", line.z_re, sonde_tables.ohm);
+    for (uint32_t cell = 0; cell < SONDE_CELLS; cell++) {
+        if (sonde_diagnosis_report(&diagnosis, cell, NULL, &report) != SONDE_OK) {
+            printf("No result: sonde_status %d, in sonde/base.h.\n", (int)status);
+            return 1;
+        }
+        print_cell(cell);
     }
-    if (diagnosis.harmonics && !(diagnosis.harmonics->flags & ~(uint32_t)SONDE_OVERTONE_FLAGS)) {
-        print("Re Z at the highest tone, milliohms", diagnosis.harmonics->z_re, sonde_tables.ohm);
-    }
-    print("R, milliohms", report.interruption.r, sonde_tables.ohm);
-    printf("Flags of R and k: %#lx; of SoH: %#lx\n", (unsigned long)report.interruption.flags,
-           (unsigned long)report.soh.flags);
     return 0;
 }

@@ -2,15 +2,17 @@
 #ifndef SONDE_KNOWN_H
 #define SONDE_KNOWN_H
 
+#include <stdbool.h>
+
 #include "sonde_tables.h"
 
 extern const sonde_profile sonde_known_profile;
-extern const uint32_t sonde_known_answer, sonde_known_checksum;
+extern const uint32_t sonde_known_answer;
 
-/* Of sonde_tables as they now lie in memory. */
-uint32_t sonde_tables_checksum(void);
+/* Whether sonde_tables lie in memory as they were generated. */
+bool sonde_tables_intact(void);
 
-/* FNV-1a, from a `sum` of 0. */
-uint32_t sonde_checksum(uint32_t sum, const void *data, size_t bytes);
+/* Whether `data` is not NULL and has this FNV-1a hash, taken from a basis of 0. */
+bool sonde_has_checksum(const void *data, size_t bytes, uint32_t sum);
 
 #endif

@@ -5,10 +5,11 @@
 typedef struct {
     sonde_diagnosis diagnosis;
     sonde_report report;
+    sonde_guard guard;
     uint64_t work[];
 } test_memory;
 
-uint32_t sonde_checksum(uint32_t sum, const void *data, size_t bytes)
+static uint32_t checksum(uint32_t sum, const void *data, size_t bytes)
 {
     for (const uint8_t *byte = data; bytes; bytes--) {
         sum = (sum ^ *byte++) * 16777619u;
@@ -16,10 +17,33 @@ uint32_t sonde_checksum(uint32_t sum, const void *data, size_t bytes)
     return sum;
 }
 
-/* The cell is a resistance, a lag, a square and some noise. The generator has the same. */
-static sonde_status diagnose(sonde_diagnosis *diagnosis)
+bool sonde_has_checksum(const void *data, size_t bytes, uint32_t sum)
 {
-    sonde_status status = SONDE_OK;
+    return data && checksum(0, data, bytes) == sum;
+}
+
+/* Far out on each side, while no current is asked for. */
+static bool guard_trips(sonde_guard *guard)
+{
+    const uint32_t either = SONDE_FAULT_OVER_CURRENT | SONDE_FAULT_CHARGE_SWING |
+                            SONDE_FAULT_NOT_FOLLOWING | SONDE_FAULT_ADC_CLIPPED;
+    const uint32_t sides[] = {SONDE_FAULT_OVER_VOLTAGE | SONDE_FAULT_OVER_TEMPERATURE,
+                              SONDE_FAULT_UNDER_VOLTAGE | SONDE_FAULT_UNDER_TEMPERATURE};
+    const sonde_setpoint rest = {0, 1000000000};
+    for (int32_t side = 0, far = SONDE_SAMPLE_MAX; side < 2; side++, far = -far) {
+        const int32_t frame[] = {far, far};
+        if (sonde_guard_init(guard, sonde_known_profile.limits, 1) != SONDE_OK ||
+            sonde_guard_check(guard, rest, frame, far) != (either | sides[side])) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* The cell is a resistance, a lag, a square and some noise. The generator has the same. */
+static sonde_status diagnose(sonde_diagnosis *diagnosis, sonde_guard *guard)
+{
+    sonde_status status = sonde_guard_init(guard, sonde_known_profile.limits, 1);
     int32_t lag = 0;
     for (uint32_t step = 0, now_us = 0; status == SONDE_OK; step++) {
         sonde_setpoint next = sonde_diagnosis_setpoint(&sonde_known_profile, step);
@@ -27,6 +51,7 @@ static sonde_status diagnose(sonde_diagnosis *diagnosis)
         lag += (next.current - lag) >> 3;
         int32_t voltage = 6000000 + (next.current >> 4) + (lag >> 5) + coarse * coarse + noise;
         const int32_t frame[] = {next.current, voltage};
+        (void)sonde_guard_check(guard, next, frame, 25000);
         status = sonde_diagnosis_add(diagnosis, now_us += next.hold_us, frame, 25000);
     }
     return status;
@@ -39,21 +64,21 @@ sonde_self_test_result sonde_self_test(void *memory, size_t bytes)
     if (!memory || (uintptr_t)memory % 8 || bytes < sizeof *own + sonde_diagnosis_bytes(profile)) {
         return SONDE_SELF_TEST_NO_MEMORY;
     }
-    if (sonde_tables_checksum() != sonde_known_checksum) {
+    if (!sonde_tables_intact()) {
         return SONDE_SELF_TEST_BAD_TABLES;
     }
     sonde_diagnosis *diagnosis = &own->diagnosis;
     if (sonde_diagnosis_init(diagnosis, profile, own->work, bytes - sizeof *own) != SONDE_OK ||
-        diagnose(diagnosis) != SONDE_READY ||
+        diagnose(diagnosis, &own->guard) != SONDE_READY || own->guard.faults ||
+        !guard_trips(&own->guard) ||
         sonde_diagnosis_report(diagnosis, 0, NULL, &own->report) != SONDE_OK) {
         return SONDE_SELF_TEST_WRONG_ANSWER;
     }
-    uint32_t sum = sonde_checksum(0, &own->report, sizeof own->report);
-    sum =
-        sonde_checksum(sum, diagnosis->harmonics, sizeof(sonde_harmonics) * profile->sweep->count);
+    uint32_t sum = checksum(0, &own->report, sizeof own->report);
+    sum = checksum(sum, diagnosis->harmonics, sizeof(sonde_harmonics) * profile->sweep->count);
     sonde_bla_line line;
     for (uint32_t i = 0; sonde_bla_read(&diagnosis->bla, 0, i, &line) == SONDE_OK; i++) {
-        sum = sonde_checksum(sum, &line, sizeof line);
+        sum = checksum(sum, &line, sizeof line);
     }
     return sum == sonde_known_answer ? SONDE_SELF_TEST_PASSED : SONDE_SELF_TEST_WRONG_ANSWER;
 }

@@ -1,6 +1,6 @@
 if(CONFIG_CELLSONDE)
   include(${CMAKE_CURRENT_LIST_DIR}/../sources.cmake)
-  zephyr_library()
+  zephyr_library_named(cellsonde)
   zephyr_library_sources(${CELLSONDE_SOURCES})
   zephyr_library_compile_options(-std=c11)
   zephyr_include_directories(${CMAKE_CURRENT_LIST_DIR}/../include)

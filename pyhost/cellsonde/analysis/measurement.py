@@ -121,6 +121,7 @@ def measure(
             f"cell {n}: no residual; the samples are flagged or beyond the model's range"
             for n in unknown
         ]
+    warnings += _outside_ranges(made, diagnoses)
     if baseline and any(entry.kind != "baseline" for entry in cells):
         warnings.append("a cell without a sound result keeps its old baseline")
     if any(entry.nfr_slope_v is not None and entry.nfr_ratio is None for entry in cells):
@@ -146,6 +147,17 @@ def stop(device: str = "native", *, clear_fault: bool = False) -> Stopped:
     return Stopped(device, faults, clear_fault and bool(faults))
 
 
+def _outside_ranges(made: Design, diagnoses: Sequence[Diagnosis]) -> Iterator[str]:
+    """Names each cell's first feature that lies outside the model's domain."""
+    for cell, own in enumerate(diagnoses, 1):
+        for feature in made.model.features if made.model and own.soh_flags else ():
+            value = own.model_features[feature.name]
+            if value is not None and not feature.low <= value <= feature.high:
+                known = f"{feature.low:.4g} to {feature.high:.4g}"
+                yield f"cell {cell}: {feature.name} is {value:.4g}, and the model knows {known}"
+                break
+
+
 def _baseline_doubts(
     made: Design, cells: Sequence[Entry], diagnoses: Sequence[Diagnosis], stored: Sequence[Entry]
 ) -> Iterator[str]:
@@ -157,7 +169,16 @@ def _baseline_doubts(
         if entry.nfr_ratio and gap_k > _SAME_TEMPERATURE_K:
             yield f"cell {entry.cell} is {gap_k:.0f} K from its baseline, which moves the NFR ratio"
         if made.profile.detectors and own.sinad_when_new_db is None:
-            yield f"cell {entry.cell} has no baseline under this multisine to compare SINAD with"
+            state = f"{new.temperature_c:.0f} °C" if new else ""
+            state += f" and {new.soc_percent:.0f} % charge" if new and new.soc_percent else ""
+            yield (
+                f"cell {entry.cell}: SINAD is not compared with its value when new; that needs a "
+                "baseline under this multisine, near this charge and temperature"
+                + f" (the last was at {state})"
+                * bool(new)
+            )
+        elif made.profile.detectors and new and None in (new.soc_percent, entry.soc_percent):
+            yield f"cell {entry.cell}: its charge may differ from its baseline's, which moves SINAD"
 
 
 @contextmanager

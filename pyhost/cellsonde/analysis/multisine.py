@@ -42,6 +42,7 @@ class Periodic:
     scale: Scale
     step_s: float
     warnings: list[str]
+    level_warnings: list[str]  # these do not concern Z
 
     @property
     def period(self) -> int:
@@ -75,7 +76,7 @@ def spectrum(
     own, resolution_hz = fields(levels, "sonde_levels")[0], 1 / (data.period * data.step_s)
     result = spectrum_of(own, lines[0], data.tables, data.scale, resolution_hz)
     result = with_line_budgets(result, settings.accuracy if settings else None)
-    return replace(result, warnings=tuple(data.warnings))
+    return replace(result, warnings=(*data.warnings, *data.level_warnings))
 
 
 def periodic(
@@ -95,7 +96,7 @@ def periodic(
     period = design.period if design else period
     if period is None or period != int(period) or not 4 <= period <= lib.SONDE_MAX_PERIOD:
         raise InputError(f"give --period, from 4 to {lib.SONDE_MAX_PERIOD} samples, or --profile")
-    period, warnings = int(period), list[str]()
+    period, warnings, of_levels = int(period), list[str](), list[str]()
     frames, scale, step_s = _frames(records, period, skip, warnings)
     if skew_s is None:
         skew_s = settings.front_end.skew_s if settings else 0.0
@@ -108,7 +109,9 @@ def periodic(
         excited, top = excited_bins(design), design.max_bin
     else:
         pairs = zip(records, frames, strict=True)
-        found = [_find_lines(record, own, period, steps[0], warnings) for record, own in pairs]
+        found = [
+            _find_lines(record, own, period, steps[0], warnings, of_levels) for record, own in pairs
+        ]
         excited, top = _common([bins for bins, _ in found], records), found[0][1]
     tables = replace(
         _tables(period, top, excited),
@@ -117,7 +120,7 @@ def periodic(
         skew=round(skew_s / step_s * lib.SONDE_SKEW_ONE),
     )
     names = [record.name for record in records]
-    return Periodic(names, frames, tables, scale, step_s, list(dict.fromkeys(warnings)))
+    return Periodic(names, frames, tables, scale, step_s, list(dict.fromkeys(warnings)), of_levels)
 
 
 def _frames(
@@ -165,7 +168,7 @@ def _tables(period: int, top: int, excited: Ints) -> SpectrumTables:
 
 
 def _find_lines(
-    record: Record, frames: Words, period: int, step: int, warnings: list[str]
+    record: Record, frames: Words, period: int, step: int, warnings: list[str], of_levels: list[str]
 ) -> tuple[Ints, int]:
     """The excited bins, and the highest bin to report."""
     bins = np.arange(1, (period - 1) // 2 + 1)
@@ -189,11 +192,13 @@ def _find_lines(
             "the source; --profile names the excited lines"
         )
     if np.any(excited % 2 == 0):
-        warnings.append("even bins are excited, so the levels do not tell odd from even distortion")
+        of_levels.append(
+            "even bins are excited, so the levels do not tell odd from even distortion"
+        )
     top = min(int(excited[-1]) * (_HARMONICS if len(excited) < _FEW_LINES else 1) + 1, len(bins))
     inside = np.delete(voltage[:top], excited - 1)
     if voltage[top:].max(initial=0) > 10 * max(inside.max(initial=0), np.median(voltage), 0.05):
-        warnings.append(
+        of_levels.append(
             f"bin {top + 1 + voltage[top:].argmax()} has far more voltage than any detection line, "
             "but lies above the excited band, so the levels leave it out"
         )

@@ -1,8 +1,9 @@
 """The best linear approximation (BLA) of several realisations of a multisine."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
+from statistics import median_high
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from cellsonde.analysis.results import Scale
 from cellsonde.profile import ProfileSource
 from cellsonde.records import RecordSource, as_records
 from cellsonde.tables import SpectrumTables
+
+_OTHER_STATE, _OTHER_CELL = 1.25, 2.5  # factors between the |Z| of two records
 
 
 @dataclass(frozen=True)
@@ -81,14 +84,39 @@ def same_phases(data: Periodic, one: int, other: int) -> bool:
     return bool(products.max() > 0.99 * np.linalg.norm(a) * np.linalg.norm(b))
 
 
+def _mismatches(data: Periodic) -> Iterator[str]:
+    """Refuses records that cannot be of one cell, and tells of those that may not be."""
+    bins, ohms = data.tables.transform.bins[data.tables.kinds == lib.SONDE_LINE_EXCITED], []
+    for n, name in enumerate(data.names):
+        if np.ptp(data.frames[n][:, 1]) == 0:
+            raise InputError(f"{name}: the voltage is constant")
+        current, voltage = np.abs(np.fft.rfft(data.periods(n).mean(axis=0), axis=0)[bins]).T
+        ohms.append(float(np.median(voltage / current.clip(1))) * data.scale.ohm)
+    usual, first = median_high(ohms), data.frames[0][:, 0]
+    for name, ohm, frames in zip(data.names, ohms, data.frames, strict=True):
+        other = data.names[ohms.index(usual)]
+        gap = f"{name} has a median |Z| of {ohm:.3g} ohm, but {other} {usual:.3g} ohm"
+        if not usual / _OTHER_CELL <= ohm <= usual * _OTHER_CELL:
+            raise InputError(f"{gap}; they are not of one cell in one state")
+        if not usual / _OTHER_STATE <= ohm <= usual * _OTHER_STATE:
+            yield f"{gap}; if the cell has changed, that is counted as distortion"
+        if abs(frames[:, 0].mean() - first.mean()) > 0.1 * first.std():
+            means = (f"{own.mean() * data.scale.ampere:.3g} A" for own in (frames[:, 0], first))
+            yield (
+                f"{name} has a mean current of {next(means)}, but {data.names[0]} {next(means)}; "
+                "a nonlinear cell's Z depends on it"
+            )
+
+
 def bla_of_records(data: Periodic, count: int, device: str, progress: Progress) -> Bla:
     """Of the first `count`."""
     if count > lib.SONDE_MAX_REALISATIONS:
         raise InputError(f"at most {lib.SONDE_MAX_REALISATIONS} realisations can be averaged")
+    warnings = [*data.warnings, *_mismatches(data)]
     with kernels_on(device, progress) as runner:
         words = runner.bla(data.tables, data.frames[:count])[0]
     lines = lines_of(words, data.tables, data.scale, 1 / (data.period * data.step_s))
-    periods, warnings = min(len(data.periods(n)) for n in range(count)), list(data.warnings)
+    periods = min(len(data.periods(n)) for n in range(count))
     if count == 1:
         warnings.append("one realisation cannot show the distortion of Z; give at least two")
     if periods == 1:

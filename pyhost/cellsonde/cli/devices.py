@@ -44,7 +44,7 @@ def demo(
 
 
 def verify(device: Device = "native", profile: DeviceProfile = None, as_json: Json = False) -> None:
-    """Prove that a device, the C on the host and the numba twins agree bit for bit.
+    """Prove that a device, the host's C and the twins agree.
 
     Example: cellsonde verify --device qemu:microbit
     """
@@ -177,7 +177,7 @@ def history(
     free = write_csv(cellsonde.Entry, result.entries, csv, as_json)
     if publish(result, as_json, plot) and free:
         print_table(entry_rows(result.entries), left=(1, 2, 10))
-        print(f"\n{len(result.entries)} records", *entry_notes(result.entries), sep="\n")
+        print(f"\nRecords: {len(result.entries)}", *entry_notes(result.entries), sep="\n")
 
 
 def stop(

@@ -21,7 +21,7 @@ from cellsonde.cli.output import (
 
 
 def ici(
-    files: Annotated[list[Path], Argument(metavar="FILE...")],
+    files: Annotated[list[Path], Argument(metavar="FILE")],
     window: Annotated[
         tuple[float, float], Option(metavar="A B", help="Fit from A to B seconds into each rest.")
     ],

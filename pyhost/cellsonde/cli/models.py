@@ -46,7 +46,7 @@ def rank(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Rank features by their correlation with age, and pick a frequency band.
+    """Rank features by how they follow age, and pick a band.
 
     Example: cellsonde rank ageing.csv --target soh --group cell --plot band.png
     """
@@ -76,7 +76,9 @@ def train(
     max_bytes: Annotated[
         int | None, Option(help="Of flash. Default: 64 a vector, and at least 4096.")
     ] = None,
-    max_features: Annotated[int, Option(help="Keep only the most useful.")] = 32,
+    max_features: Annotated[
+        int | None, Option(help="Keep the most useful. Default: 16 in 4096 bytes, up to 32.")
+    ] = None,
     preset: Annotated[str, Option(help="tuned, or nfr for the NFR ratio's recipe.")] = "tuned",
     age: Age = None,
     quantities: Quantities = None,
@@ -88,7 +90,7 @@ def train(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Fit a compact model, and score its fixed-point C on cells that are left out.
+    """Fit a compact model, and score it on cells left out.
 
     Example: cellsonde train ageing.csv --target soh --group cell -o model.json
     """

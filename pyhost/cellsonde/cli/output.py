@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import sys
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,8 @@ from cellsonde._errors import InputError
 
 if TYPE_CHECKING:
     from cellsonde._types import Progress
+
+_LINE_EVERY_S = 20
 
 
 def _fields(result: Any) -> dict[str, Any]:
@@ -80,20 +83,22 @@ def print_budget(title: str, budgets: Sequence[tuple[str, str, Any]]) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator["Progress"]:
-    """Bars on a terminal; elsewhere a line as each task starts."""
+    """Bars on a terminal; elsewhere a line as each task starts, and now and then after that."""
     import rich.console
     import rich.progress
 
     console = rich.console.Console(stderr=True)
     tasks: dict[str, rich.progress.TaskID] = {}
-    shown = console.is_terminal
+    shown, due_s = console.is_terminal, dict[str, float]()
     with rich.progress.Progress(console=console, disable=not shown, redirect_stdout=False) as bars:
 
         def update(task: str, done: int, total: int) -> None:
             if task not in tasks:
                 tasks[task] = bars.add_task(task)
-                if not shown:
-                    print(f"{task} ...", file=sys.stderr, flush=True)
+            if not shown and time.monotonic() >= due_s.get(task, 0):
+                share = f" {100 * done // max(total, 1)} %" if task in due_s else ""
+                print(f"{task} ...{share}", file=sys.stderr, flush=True)
+                due_s[task] = time.monotonic() + _LINE_EVERY_S
             bars.update(tasks[task], completed=done, total=total)
 
         yield update

@@ -37,7 +37,7 @@ def init(
 
 
 def tables(profile: Profile, output: Folder, check: Check = False, as_json: Json = False) -> None:
-    """Generate a profile's C tables and its waveform, and show what it needs.
+    """Generate a profile's C tables and waveform; show its needs.
 
     Example: cellsonde tables cell.toml -o generated
     """
@@ -45,7 +45,7 @@ def tables(profile: Profile, output: Folder, check: Check = False, as_json: Json
 
 
 def export(profile: Profile, output: Folder, check: Check = False, as_json: Json = False) -> None:
-    """Write the library and a profile's tables as a folder for your own firmware.
+    """Write the library and its tables for your own firmware.
 
     Example: cellsonde export cell.toml -o cellsonde
     """
@@ -56,8 +56,10 @@ def _show(needs: "Needs", output: Path, check: bool, as_json: bool) -> None:
     if publish(needs, as_json):
         if not check:
             _print_needs(needs, output)
+        elif not output.is_dir():
+            print(f"There is no folder {output}. Run this without --check.")
         elif needs.stale:
-            print(f"Stale in {output}: {', '.join(needs.stale):.300}. Run this without --check.")
+            print(f"Stale in {output}; run this without --check:", *needs.stale, sep="\n  ")
         else:
             print(f"{output} is up to date.")
     raise Exit(1 if needs.stale else 0)
@@ -70,11 +72,14 @@ def _print_needs(needs: "Needs", output: Path) -> None:
     rates = needs.m4_instructions_per_s, needs.m0_instructions_per_s
     noise = needs.precision
     rows = {
-        "Engine": {"dft": "block DFT", "bank": "streaming bank", None: "-"}[needs.engine],
-        "Lines": f"{needs.lines}, of which {needs.excited_lines} excited",
+        "Engine": {"dft": "block DFT", "bank": "streaming bank", None: "no multisine"}[
+            needs.engine
+        ],
+        "Lines": f"{needs.lines}, of which {needs.excited_lines} excited" if needs.lines else "0",
         "Tones": str(needs.tones),
         "Frequencies": " to ".join(quantity(end, "Hz") for end in ends),
-        "RAM": f"{needs.ram_bytes} bytes",
+        "Shortest hold": quantity(needs.shortest_hold_s, "s"),
+        "RAM": f"{needs.ram_bytes} bytes, for the diagnosis alone",
         "Flash for tables": f"{needs.table_bytes} bytes",
         "CPU load, estimated": f"{rates[0]} instructions/s on a Cortex-M4, {rates[1]} on an M0",
         "": f"({rates[0] / 16e4:.3g} % and {rates[1] / 16e4:.3g} % of 16 MHz, at one a cycle)",

@@ -17,7 +17,7 @@ from cellsonde.cli.output import (
     write_csv,
 )
 
-Files = Annotated[list[Path], Argument(metavar="FILE...", help="One for each realisation.")]
+Files = Annotated[list[Path], Argument(metavar="FILE", help="One for each realisation.")]
 Period = Annotated[int | None, Option(metavar="N", help="Samples in a period.")]
 Skip = Annotated[int, Option(metavar="P", help="Periods to leave out at the start.")]
 Lines = Annotated[str | None, Option(help="Take the period and lines from this.")]

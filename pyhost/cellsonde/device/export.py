@@ -1,5 +1,8 @@
 """Writes the library and one profile's tables as a folder for another firmware."""
 
+import hashlib
+from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 from cellsonde._errors import InputError
@@ -7,8 +10,16 @@ from cellsonde._types import StrPath
 from cellsonde.device.image import source_root
 from cellsonde.device.self_test import known_source
 from cellsonde.profile import ProfileSource
-from cellsonde.tables import Needs, design
-from cellsonde.tables.output import c_files, waveform_files, write_files
+from cellsonde.tables import Design, Needs, design
+from cellsonde.tables.output import (
+    EXPORT_MANIFEST,
+    c_files,
+    left_waveforms,
+    renew,
+    stale_files,
+    text_of,
+    waveform_files,
+)
 
 SEQUENCER = "diagnosis.c", "report.c", "detectors.c", "guard.c", "charge.c", "stages.h"
 _COPIED = {
@@ -20,10 +31,37 @@ _COPIED = {
 
 
 def export(profile: ProfileSource, folder: StrPath, *, check: bool = False) -> Needs:
-    """`folder` must be new, empty or an earlier export. `check` is as for `write_tables`."""
-    made, root, target = design(profile), source_root(), Path(folder)
-    if not check and any(target.glob("*")) and not (target / "sources.cmake").exists():
+    """`folder` must be new, empty or an earlier export. A file there that was changed or added
+    among the sources is set aside as .orig. `check` is as for `write_tables`."""
+    made, target = design(profile), Path(folder)
+    manifest = text_of(target / EXPORT_MANIFEST)
+    if not check and manifest is None and any(target.glob("[!.]*")):
         raise InputError(f"{target} holds other files; export needs a folder of its own")
+    files = _files(made)
+    sources = (path for own in ("src/*.[ch]", "include/**/*.h") for path in target.glob(own))
+    earlier = [*left_waveforms(target), *(path.relative_to(target).as_posix() for path in sources)]
+    stale, warnings = stale_files(files, target, earlier), list(made.needs.warnings)
+    if check:
+        return replace(made.needs, stale=stale)
+    for name in stale:
+        text = text_of(target / name)
+        if text is not None and name != EXPORT_MANIFEST and _entry(name, text) not in f"{manifest}":
+            aside = f"{name}.orig"
+            while (target / aside).exists():
+                aside += ".orig"
+            (target / name).rename(target / aside)
+            warnings.append(f"{name} was not as exported, and is kept as {aside}")
+    renew(files, target, stale)
+    return replace(made.needs, warnings=tuple(warnings))
+
+
+def _entry(name: str, text: str) -> str:
+    """As sha256sum writes it."""
+    return f"{hashlib.sha256(text.encode()).hexdigest()}  {name}\n"
+
+
+def _files(made: Design) -> dict[str, str]:
+    root = source_root()
     files = {f"src/{name}": (root / "firmware/app" / name).read_text() for name in SEQUENCER}
     for source, place in _COPIED.items():
         for path in filter(Path.is_file, (root / source).rglob("*")):
@@ -34,4 +72,6 @@ def export(profile: ProfileSource, folder: StrPath, *, check: bool = False) -> N
     sources = sorted(name for name in files if name.startswith("src/") and name.endswith(".c"))
     listed = "".join(f"  ${{CMAKE_CURRENT_LIST_DIR}}/{name}\n" for name in sources)
     files["sources.cmake"] = f"set(CELLSONDE_SOURCES\n{listed})\n"
-    return write_files(made, files | waveform_files(made), target, check)
+    files |= waveform_files(made)
+    entries = "".join(_entry(*own) for own in sorted(files.items()))
+    return files | {EXPORT_MANIFEST: f"# cellsonde {version('cellsonde')}\n{entries}"}

@@ -9,6 +9,7 @@ from cellsonde.identify.curves import evaluate
 from cellsonde.profile.cell_model import CellModel, Curve
 
 _LEAST_BEND = 1.25  # between the two slopes, either way
+_LEAST_SAMPLES = 20  # percent, of a direction whose curves are read
 
 
 @dataclass(frozen=True)
@@ -23,16 +24,22 @@ class Limit:
     slope_ratio: float
 
 
-def limits_of(model: CellModel, currents_a: Floats, inner_v: Floats) -> tuple[Limit, ...]:
-    """The strongest first. Where the two curves' bends cancel, the fit cannot place them."""
-    ratios = {"input": _ratios(model.input, currents_a), "output": _ratios(model.output, inner_v)}
-    limits = [
-        Limit("charge_transfer" if own[side] < 1 else "mass_transport", direction, name, own[side])
-        for side, direction in enumerate(("discharge", "charge"))
-        if _is_bent(ratios["input"][side] * ratios["output"][side])
-        for name, own in ratios.items()
-        if _is_bent(own[side])
-    ]
+def limits_of(
+    model: CellModel, currents_a: Floats, inner_v: Floats, needs_both: bool
+) -> tuple[Limit, ...]:
+    """The strongest first. Two bends that cancel may be the fit's own, unless it `needs_both`."""
+    discharging, limits = 100 * float(np.mean(currents_a < 0)), []
+    signals = (model.input, currents_a - model.bias_a), (model.output, inner_v)
+    for direction, end in (("discharge", 1), ("charge", 99)):
+        if abs(end - discharging) < _LEAST_SAMPLES:
+            continue
+        span = [min(max(discharging, 1), 99), end]
+        ratios = [_ratio(curve, *np.percentile(x, span)) for curve, x in signals]
+        limits += [
+            Limit("charge_transfer" if own < 1 else "mass_transport", direction, name, own)
+            for name, own in zip(("input", "output"), ratios, strict=True)
+            if _is_bent(own) and (needs_both or _is_bent(ratios[0] * ratios[1]))
+        ]
     return tuple(sorted(limits, key=lambda own: -abs(np.log(max(own.slope_ratio, 1e-3)))))
 
 
@@ -40,11 +47,7 @@ def _is_bent(ratio: float) -> bool:
     return not 1 / _LEAST_BEND <= ratio <= _LEAST_BEND
 
 
-def _ratios(curve: Curve, x: Floats) -> list[float]:
-    """Below and above the signal's median: the slope of the outer half over the inner quarter's."""
-    low, middle, high = np.percentile(x, [1, 50, 99])
-    ratios = []
-    for reach in (low - middle, high - middle):
-        near, _, far = np.diff(evaluate(curve, middle + reach * np.array([0, 0.25, 0.5, 1])))
-        ratios.append(float(far / (2 * near)) if near * reach > 0 else 1.0)
-    return ratios
+def _ratio(curve: Curve, start: float, end: float) -> float:
+    """From the least current outwards: the outer half's slope over the inner quarter's."""
+    near, _, far = np.diff(evaluate(curve, start + (end - start) * np.array([0, 0.25, 0.5, 1])))
+    return float(far / (2 * near)) if near * (end - start) > 0 else 1.0

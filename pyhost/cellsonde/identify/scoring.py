@@ -1,7 +1,7 @@
 """Identifies a cell's models, and scores their fixed-point evaluator on another realisation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,10 +21,12 @@ from cellsonde.profile import ProfileSource
 from cellsonde.profile.cell_model import CellModel
 from cellsonde.profile.document import check_output, write_document
 from cellsonde.records import RecordSource, as_record, as_records
-from cellsonde.tables.blocks import blocks_tables
+from cellsonde.tables.blocks import blocks_tables, finest_volt
 from cellsonde.tables.layout import table_bytes
 
 _SETTLING_PERIODS = 8 * SLOWEST_PERIODS
+_PARITY = 0.5  # points of fit, between fixed point and float
+_BOTH_CURVES = 3  # they are both needed if one alone leaves so many times the error
 _WORTHWHILE = 1.0  # points of fit, for a model with more parts
 _LEAST_GAIN, _LEAST_FIT = 2.0, 70.0  # of the Hammerstein-Wiener model, before its curves are read
 
@@ -94,11 +96,7 @@ def identify_models(
         write_document(models[best].model.model_copy(update={"provenance": notes}), output)
     flags = {flag for line in bla.lines for flag in line.flags} & {"clipped", "unsettled"}
     doubts = [reasons((flag,)) for flag in sorted(flags)]
-    peaks = [np.abs(frames[:, 0]).max() for frames in data.frames]
-    if peaks[-1] > 1.1 * max(peaks[:-1]):
-        doubts.append(
-            "the current of --validate peaks higher than any fitted, so the curves are extrapolated"
-        )
+    doubts += _doubts(data, models)
     if all((line.z_re_ohm or 0) < 0 for line in bla.lines):
         limits, verdict = (), f"The curves are not read: {reasons(('negative',))}."
     path, voltage_v = None if output is None else str(output), held[-1, :, 1] * data.scale.volt
@@ -107,13 +105,22 @@ def identify_models(
     )
 
 
+def _doubts(data: Periodic, models: dict[str, BlockModel]) -> Iterator[str]:
+    bias = models["linear"].model.bias_a / data.scale.ampere
+    *fitted, held = (np.abs(frames[:, 0] - bias).max() for frames in data.frames)
+    if held > 1.1 * max(fitted):
+        yield "the current of --validate peaks higher than any fitted, so curves are extrapolated"
+    for name, own in models.items():
+        if own.fit_percent is None or abs(own.fit_percent - own.float_fit_percent) > _PARITY:
+            why = "a signal ran off a curve" if own.flags else "its range is too wide"
+            yield f"{name} scores otherwise in fixed point than in float: {why}"
+
+
 def _check(data: Periodic, bla: Bla, order: int) -> None:
     if (lines := sum(line.z_re_ohm is not None for line in bla.lines)) <= order:
         raise InputError(f"a filter of order {order} needs more than {lines} excited lines")
-    for n, name in enumerate(data.names):
-        if np.ptp(data.frames[n][:, 1]) == 0:
-            raise InputError(f"{name}: the voltage is constant")
-        if n < bla.realisations and same_phases(data, n, -1):
+    for n, name in enumerate(data.names[:-1]):
+        if same_phases(data, n, -1):
             raise InputError(
                 f"{data.names[-1]} has the phases of {name}; --validate needs another realisation"
             )
@@ -131,15 +138,16 @@ def _level(data: Periodic, record: int) -> Floats:
 
 def _score(model: CellModel, held: Floats, data: Periodic) -> BlockModel:
     """The model first settles on repeats of the first period."""
-    size = max(np.abs(held[..., 1]).max() / (lib.SONDE_SAMPLE_MAX - 1), 1)
-    scale, settling = data.scale, _SETTLING_PERIODS * data.period
-    counts = np.concatenate([*[held[0]] * _SETTLING_PERIODS, *held]) / [1, size]
-    frames = np.rint(counts).astype(np.int32)
-    tables = blocks_tables(model, scale.ampere, scale.volt * size)
+    settling, ampere = _SETTLING_PERIODS * data.period, data.scale.ampere
+    signals = np.concatenate([*[held[0]] * _SETTLING_PERIODS, *held]) * [ampere, data.scale.volt]
+    about_bias = signals - [model.bias_a, 0]
+    sizes = np.abs(about_bias).max(axis=0) / (lib.SONDE_SAMPLE_MAX - 1)
+    ampere, volt = max(ampere, sizes[0]), max(data.scale.volt, sizes[1], finest_volt(model))
+    frames = np.rint(about_bias / [ampere, volt]).astype(np.int32)
+    tables = blocks_tables(model, ampere, volt)
     *percent, flags = kernels.residual(tables, frames, settling).tolist()
-    measured = counts[settling:, 1] * scale.volt * size
-    exact = simulate(model, counts[:, 0] * scale.ampere)[1][settling:]
-    last = kernels.blocks(tables, frames[:, 0])[0][-data.period :] * scale.volt * size
+    measured, exact = signals[settling:, 1], simulate(model, signals[:, 0])[1][settling:]
+    last = kernels.blocks(tables, frames[:, 0])[0][-data.period :] * volt
     residual = to_float(percent)
     return BlockModel(
         fit_percent=None if residual is None else 100 - residual,
@@ -157,12 +165,13 @@ def _read_curves(
 ) -> tuple[tuple[Limit, ...], str]:
     if fits["hammerstein_wiener"] < _LEAST_FIT:
         return (), "No model fits well enough for its curves to be read."
-    limits: tuple[Limit, ...] = ()
-    if fits["hammerstein_wiener"] >= fits["linear"] + _LEAST_GAIN:
-        settled = (simulate(model, np.tile(own, _SETTLING_PERIODS))[0] for own in currents_a)
-        inner = np.array([own[-currents_a.shape[1] :] for own in settled])
-        limits = limits_of(model, currents_a, inner)
-    if not limits:
+    if fits["hammerstein_wiener"] < fits["linear"] + _LEAST_GAIN:
         return (), "The curves point to no limit at this current."
+    settled = (simulate(model, np.tile(own, _SETTLING_PERIODS))[0] for own in currents_a)
+    inner = np.array([own[-currents_a.shape[1] :] for own in settled])
+    single = max(fits["hammerstein"], fits["wiener"])
+    needs_both = 100 - single > max(_BOTH_CURVES * (100 - fits["hammerstein_wiener"]), _LEAST_GAIN)
+    if not (limits := limits_of(model, currents_a, inner, needs_both)):
+        return (), "The cell is nonlinear, but its curves do not tell which limit that is."
     parts = (f"a {own.kind.replace('_', '-')} limit on {own.direction}" for own in limits)
     return limits, f"The curves point to {', and to '.join(dict.fromkeys(parts))}."

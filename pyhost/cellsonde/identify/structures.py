@@ -15,6 +15,7 @@ STRUCTURES = "linear", "hammerstein", "wiener", "hammerstein_wiener"
 _STIFFNESS = 3000  # times the squared error: a model that fits badly should not chase it
 _SCOUTING_STEPS, _STEPS, _ROUNDS = 25, 50, 3
 _LINEAR_STARTS = 3
+_LEAST_BIAS = 0.25  # of the rms; a smaller mean current is taken for part of the signal
 
 
 def _errors_ohm(bla: Bla, sizes: Floats) -> Floats:
@@ -51,7 +52,8 @@ def fit_structures(
 ) -> Iterator[CellModel]:
     """Of one period of each realisation, [realisations, period]."""
     ampere, volt = float(currents_a.std()), float(voltages_v.std(axis=1).mean())
-    currents, voltages = currents_a / ampere, voltages_v / volt
+    bias_a = float(currents_a.mean()) if abs(currents_a.mean()) > _LEAST_BIAS * ampere else 0.0
+    currents, voltages = (currents_a - bias_a) / ampere, voltages_v / volt
     starts = _linear_starts(bla, Rational(order, currents.shape[1]), currents, volt / ampere)
     found: list[Blocks] = []
 
@@ -69,7 +71,8 @@ def fit_structures(
                 best = best.reshaped(currents, *_shapes(name, error(best)))
                 best = refine(best, currents, voltages, _STEPS)
         found.append(best)
-        yield _stored(name, best, currents, ampere, volt, sample_s)
+        model = _stored(name, best, currents, ampere, volt, sample_s)
+        yield model.model_copy(update={"bias_a": bias_a})
 
 
 def _slope(curve: Curve, x: Floats) -> float:
@@ -103,10 +106,10 @@ def _stored(
 
 
 def simulate(model: CellModel, currents_a: Floats) -> tuple[Floats, Floats]:
-    """In float, from rest: the filter's output, and the voltage."""
+    """In float, from the steady bias: the filter's output, and the voltage."""
     from scipy.signal import lfilter
 
-    drive = evaluate(model.input, currents_a)
+    drive = evaluate(model.input, currents_a - model.bias_a)
     inner = model.direct_ohm * drive
     for pole, residue in zip(model.poles, model.residues_ohm, strict=True):
         inner = inner + lfilter([0, complex(*residue)], [1, -complex(*pole)], drive).real

@@ -30,7 +30,7 @@ class Curve(Section):
 
 
 class CellModel(Section):
-    """voltage - OCV = output(G(input(current))), in volts and amperes.
+    """voltage - OCV = output(G(input(current - bias_a))), in volts and amperes.
 
     G(z) = direct_ohm + the sum of Re(residue / (z - pole)), taken in time, so a complex pole stands
     for its pair. Each is [re, im].
@@ -40,6 +40,7 @@ class CellModel(Section):
     structure: str
     provenance: dict[str, Any] = Field(default_factory=dict)
     sample_s: float = Field(gt=0)
+    bias_a: float = 0.0
     input: Curve
     direct_ohm: float
     poles: list[_Pair] = Field(min_length=1, max_length=lib.SONDE_MAX_SECTIONS)

@@ -24,6 +24,8 @@ def read_document(path: Path, parse: Callable[[str], Any], kind: type[Document])
     text = read_text(path)
     try:
         content = parse(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not the JSON that is expected here: {error}") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     return validate(content, kind, str(path))

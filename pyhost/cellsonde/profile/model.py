@@ -147,6 +147,10 @@ def model_for(profile: Profile) -> tuple[Model | None, list[str]]:
     if profile.soh.model == "none":
         return None, []
     if profile.soh.model != "default":
+        if not Path(profile.soh.model).exists():
+            raise InputError(
+                f'soh.model is "default", "none" or a file; no {profile.soh.model} exists'
+            )
         model = load_model(profile.soh.model)
         if differences := _differences(model, profile):
             raise InputError(f"soh.model does not apply: {'; '.join(differences)}")

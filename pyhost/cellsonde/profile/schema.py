@@ -215,8 +215,8 @@ class Limits(Section):
     voltage_max_v: float = Field(description="Of any cell, under load too")
     current_a: float = Field(gt=0, description="Peak current, either way")
     following_a: float = Field(gt=0, description="Between the current and its setpoint")
-    temperature_min_c: float = Field(ge=-273, le=1000, description="Of the cells")
-    temperature_max_c: float = Field(ge=-273, le=1000, description="Of the cells")
+    temperature_min_c: float = Field(ge=-273, le=200, description="Of the cells")
+    temperature_max_c: float = Field(ge=-273, le=200, description="Of the cells")
     charge_swing_percent: float = Field(
         gt=0, le=100, description="Range of the charge over a diagnosis, as a share of the capacity"
     )
@@ -262,6 +262,12 @@ class Detectors(Section):
     )
     distortion_rise_db: float = Field(
         10.0, ge=0, le=200, description="If the odd or the even level has also risen this far"
+    )
+    soc_window_percent: float = Field(
+        10.0, gt=0, le=100, description="The baseline counts only this near to its charge"
+    )
+    temperature_window_k: float = Field(
+        10.0, gt=0, le=200, description="And this near to its temperature"
     )
     sinad_min_db: float | None = Field(
         None, ge=-200, le=200, description="Or SINAD under this, whatever it was when new"

@@ -39,7 +39,7 @@ def bla_figure(result: Bla) -> Figure:
     nyquist.set(xlabel="Re Z / Ω", ylabel="-Im Z / Ω")
     nyquist.set_aspect("equal", "datalim")
     _engineering(nyquist)
-    figure.suptitle(f"{result.realisations} realisations of {result.periods} periods")
+    figure.suptitle(f"Realisations: {result.realisations}; periods of each: {result.periods}")
     return figure
 
 
@@ -50,7 +50,7 @@ def identification_figure(result: Identification) -> Figure:
     for (name, own), colour in zip(result.models.items(), _COLOURS, strict=True):
         style: dict[str, Any] = {"color": colour, "lw": 1.5 if name == result.best else 0.8}
         label = f"{name.replace('_', '-').title()}: {own.fit_percent or np.nan:.1f} %"
-        inputs.plot(knots_of(own.model.input), own.model.input.values, **style)
+        inputs.plot(knots_of(own.model.input) + own.model.bias_a, own.model.input.values, **style)
         outputs.plot(knots_of(own.model.output), own.model.output.values, **style)
         voltage.plot(time_s, own.voltage_v, color=colour, lw=0.6, label=label)
         residuals.plot(time_s, result.voltage_v - own.voltage_v, color=colour, lw=0.6)

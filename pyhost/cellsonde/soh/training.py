@@ -1,6 +1,7 @@
 """From an ageing table to a model, scored on cells that it has not seen."""
 
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -78,7 +79,7 @@ def train(
     output: StrPath,
     max_vectors: int = 64,
     max_bytes: int | None = None,
-    max_features: int = lib.SONDE_SVR_MAX_FEATURES,
+    max_features: int | None = None,
     preset: str = "tuned",
     age: str | None = None,
     quantities: Mapping[str, str] | None = None,
@@ -91,13 +92,17 @@ def train(
 
     `features` are titles or patterns such as re_*; the default is all that a device measures.
     `quantities` says what a column holds where its title does not, as {"x1": "z_re_mohm@10Hz"}.
-    `max_bytes` defaults to 64 for each of `max_vectors`, and at least 4096. `profile` is the one
-    that measured the table; the model then refuses any other excitation. The preset "nfr" takes
-    the row of least `age`, or else a cell's first, for its state when new.
+    `max_bytes` defaults to 64 for each of `max_vectors`, and at least 4096; `max_features` to
+    what suits that, which is 16 at 4096. `profile` is the one that measured the table; the model
+    then refuses any other excitation. The preset "nfr" takes the row of least `age`, or else a
+    cell's first, for its state when new.
     """
     if preset not in RECIPES:
         raise InputError(f"{preset!r} is not a preset; choose {' or '.join(RECIPES)}")
     most = lib.SONDE_SVR_MAX_VECTORS, lib.SONDE_SVR_MAX_FEATURES
+    budget = max(64 * max_vectors, 4096) if max_bytes is None else max_bytes
+    if max_features is None:  # the domain takes 4 bytes for each pair of features
+        max_features = min(math.isqrt(max(budget // 16, 1)), most[1])
     if not (1 <= max_vectors <= most[0] and 1 <= max_features <= most[1]):
         raise InputError("--max-vectors is 1 to {}, and --max-features 1 to {}".format(*most))
     check_output(output)
@@ -112,7 +117,6 @@ def train(
         )
     if preset == "nfr":
         _check_new_rows(data, age is not None, target)
-    budget = max(64 * max_vectors, 4096) if max_bytes is None else max_bytes
     plan = Plan(max_vectors, budget, max_features, group, age)
     folds = data.folds(cells if cells <= _ONE_BY_ONE else _FOLDS)
     model, held_out, worst = _cross_validate(data, folds, preset, plan, progress)

@@ -10,14 +10,16 @@ import polars as pl
 
 from cellsonde._errors import InputError
 from cellsonde._types import Progress, StrPath, no_progress
+from cellsonde.profile import Profile
 from cellsonde.soh.training import Training, train
+from cellsonde.studies.instrument import checkup_profile
 from cellsonde.studies.life import ACCELERATION, DEAD_RATE, FILM, KINETICS, SEI_RATE, Life, live
 from cellsonde.studies.runs import FailedRun, Runner, Task
 
 _SPREADS = {SEI_RATE: 0.35, DEAD_RATE: 0.35, FILM: 0.15, KINETICS: 0.02}  # of the logarithm
 _CAUSES = {"lithium": (0.0, False), "film": (1.0, False), "pores": (0.0, True)}
 _RATES = 1.0, 1.25, 1.6, 2.1, 2.8
-_EARLY_ERRORS_PERCENT = 0.07, 0.74, 2.25
+_EARLY_ERRORS_PERCENT = 0.07, 0.74
 _LEAST_CELLS = 4
 
 
@@ -101,7 +103,8 @@ def study_ageing(
     tasks: dict[str, Task] = {name: (live, (own,)) for name, own in lives.items()}
     found = {name: _checkups(own) for name, own in runner.run("ageing", tasks).items() if own}
     warnings, table = runner.warnings, Path(out, "ageing.csv")
-    training = _train({n: own for n, own in found.items() if n.startswith("cell")}, table, progress)
+    spread = {name: own for name, own in found.items() if name.startswith("cell")}
+    training = _train(spread, table, checkup_profile(life.checkup_c), progress)
     return AgeingStudy(
         checkups=found.get("nominal", ()),
         rise=_rise(found),
@@ -129,7 +132,7 @@ def _checkups(found: list[dict[str, Any]]) -> tuple[Checkup, ...]:
 
 
 def _train(
-    cells: dict[str, tuple[Checkup, ...]], table: Path, progress: Progress
+    cells: dict[str, tuple[Checkup, ...]], table: Path, profile: Profile, progress: Progress
 ) -> Training | None:
     names = "cycle", "capacity_ah", "soh_percent", "r_ohm", "k_ohm_per_sqrt_s"
     rows = [
@@ -142,7 +145,9 @@ def _train(
     if len(cells) < _LEAST_CELLS:
         return None
     model = table.with_name("ageing_model.json")
-    return train(table, "soh_percent", "cell", names[-2:], output=model, progress=progress)
+    return train(
+        table, "soh_percent", "cell", names[-2:], output=model, profile=profile, progress=progress
+    )
 
 
 def _rise(found: dict[str, tuple[Checkup, ...]]) -> Rise | None:

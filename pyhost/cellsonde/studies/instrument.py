@@ -10,7 +10,7 @@ from cellsonde._types import Floats
 from cellsonde.analysis.interruptions import ici
 from cellsonde.analysis.multisine import spectrum
 from cellsonde.analysis.results import Interruption, Spectrum, reasons
-from cellsonde.profile import FrontEnd, Multisine
+from cellsonde.profile import FrontEnd, Multisine, Profile, load_profile
 from cellsonde.records import Record
 from cellsonde.tables.multisine import unit_waveform
 from cellsonde.twin.dfn import Dfn, SolveError
@@ -87,6 +87,14 @@ def multisine_levels(
 ) -> dict[str, float | bool | None]:
     record = multisine_record(setup, factors, alpha, drive, series_ohm)
     return levels_of(spectrum(record, len(drive.c_rates), skip=_SETTLING))
+
+
+def checkup_profile(c_rate: float) -> Profile:
+    """Under which a device interrupts an LG M50's discharge as `Cycler` does."""
+    own = load_profile("m50").model_dump()
+    own["ici"] |= {"current_a": -c_rate * own["cell"]["capacity_ah"], "rest_step_s": _REST_STEP_S}
+    own["ici"]["window_s"] = list(_WINDOW_S)
+    return Profile.model_validate(own)
 
 
 @dataclass

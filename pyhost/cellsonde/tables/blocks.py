@@ -33,8 +33,16 @@ def _curve(values: Floats, zero: int, knots_per_count: float) -> CurveTables:
     return CurveTables(gain, -exponent, zero, len(values), np.rint(values).astype(np.int32))
 
 
+def finest_volt(model: CellModel) -> float:
+    """The smallest count in which all of the model's output fits."""
+    return float(np.abs(_padded(model.output)[0]).max()) / _VOLTAGE_LIMIT
+
+
 def blocks_tables(model: CellModel, ampere: float, volt: float) -> BlocksTables:
-    """For counts of these sizes. Each state is scaled by its largest gain, 1 / (1 - |pole|)."""
+    """For counts of these sizes, about the model's bias. Each state is scaled by its largest gain,
+    1 / (1 - |pole|)."""
+    if np.abs(model.output.values).max() > _VOLTAGE_LIMIT * volt:
+        raise InputError("the cell model's voltage is out of all proportion to the ADC's")
     inputs, input_zero = _padded(model.input)
     outputs, output_zero = _padded(model.output)
     unit = float(np.abs(inputs).max()) / _FULL
@@ -66,11 +74,18 @@ def detector_tables(profile: Profile) -> DetectorTables | None:
                 f"detectors.model was fitted at {1 / model.sample_s:.5g} Hz, which is not "
                 "multisine.sample_rate_hz"
             )
+        if model.bias_a:
+            raise InputError(
+                f"detectors.model was fitted about a current of {model.bias_a:.3g} A, and the "
+                "device's multisine has no mean"
+            )
         blocks = blocks_tables(model, adc.ampere_per_count, adc.volt_per_count)
     least_db = detectors.sinad_min_db
     return DetectorTables(
         sinad_drop=round(math.ldexp(detectors.sinad_drop_db, _DB_BITS)),
         sinad_min=-(2**30) if least_db is None else round(math.ldexp(least_db, _DB_BITS)),
+        window_ppm=round(1e4 * detectors.soc_window_percent),
+        window_mc=round(1e3 * detectors.temperature_window_k),
         rise=to_real(float(Context(prec=40).power(10, Decimal(detectors.distortion_rise_db / 20)))),
         residual_percent=to_real(detectors.residual_percent),
         blocks=blocks,

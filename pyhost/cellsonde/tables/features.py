@@ -48,6 +48,17 @@ def feature_table(model: Model, profile: Profile) -> Words:
     return np.array([_row(feature, model, profile) for feature in model.features], np.int32)
 
 
+def unreachable_features(model: Model, profile: Profile) -> list[str]:
+    """Warns of a resistance that would take the voltage out of the ADC's range."""
+    most_ohm = 2 * profile.front_end.voltage_range_v / min(profile.currents_a.values())
+    return [
+        f"soh.model expects a {own.name} of {ohm:.3g} ohm, which this front end cannot measure at "
+        "these currents; if the column was in milliohms, say so in its title or with `train --as`"
+        for own in model.features
+        if own.quantity in ("r_ohm", "z_re_ohm") and (ohm := own.mean * own.si_per_unit) > most_ohm
+    ][:1]
+
+
 def _unit(quantity: str, adc: FrontEnd) -> float:
     """What the device's number is worth."""
     unit, ohm = QUANTITIES[quantity].unit, adc.volt_per_count / adc.ampere_per_count

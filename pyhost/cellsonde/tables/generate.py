@@ -13,10 +13,10 @@ from cellsonde.profile import Model, Profile, ProfileSource, conditions_of, load
 from cellsonde.tables.blocks import detector_tables
 from cellsonde.tables.cost import engines_for, instructions_per_s
 from cellsonde.tables.currents import check_currents
-from cellsonde.tables.features import feature_table
+from cellsonde.tables.features import feature_table, unreachable_features
 from cellsonde.tables.ici import ici_tables
 from cellsonde.tables.layout import pack, table_bytes, target_layout
-from cellsonde.tables.limits import charge_tables, limit_tables
+from cellsonde.tables.limits import charge_tables, check_units, limit_tables
 from cellsonde.tables.multisine import TARGET_CREST, excited_bins, unit_waveforms
 from cellsonde.tables.precision import Precision, predict
 from cellsonde.tables.spectral import diagnosis_bytes, line_kinds, skews, spectrum_tables
@@ -42,6 +42,7 @@ class Needs:
     crest_factor: float | None
     charge_swing_percent: float
     duration_s: float
+    shortest_hold_s: float
     lowest_frequency_hz: float | None
     highest_frequency_hz: float | None
     m4_instructions_per_s: int
@@ -76,6 +77,7 @@ def design(source: ProfileSource) -> Design:
 
 
 def _design(profile: Profile) -> Design:
+    check_units(profile)
     model, warnings = model_for(profile)
     peak_a, swing = check_currents(profile)
     tables = _fit_budget(profile, _without_multisine(profile, model))
@@ -91,6 +93,7 @@ def _design(profile: Profile) -> Design:
             warnings.append(f"these lines allow no crest factor under {crest:.2f}")
     if peak_a > 0.95 * profile.front_end.current_range_a:
         warnings.append("the peak current is within 5 % of front_end.current_range_a and may clip")
+    warnings += unreachable_features(model, profile) if model else []
     excited_lines = len(frequencies_hz)
     if profile.sweep and tables.sweep:
         duration_us += sweep_duration_us(tables.sweep)
@@ -104,6 +107,7 @@ def _design(profile: Profile) -> Design:
         crest_factor=crest,
         charge_swing_percent=swing,
         duration_s=duration_us / 1e6,
+        shortest_hold_s=_shortest_hold_us(tables) / 1e6,
         lowest_frequency_hz=min(frequencies_hz, default=None),
         highest_frequency_hz=max(frequencies_hz, default=None),
         m4_instructions_per_s=instructions_per_s("m4", tables),
@@ -117,6 +121,12 @@ def _design(profile: Profile) -> Design:
         warnings=(*warnings, *doubts),
     )
     return Design(profile, tables, needs, model)
+
+
+def _shortest_hold_us(tables: ProfileTables) -> int:
+    tones_us = tables.sweep.tones[:, 0].tolist() if tables.sweep else []
+    holds_us = tables.sample_us, tables.load_step_us, tables.rest_step_us, *tones_us
+    return min(filter(None, holds_us))
 
 
 def _ram_bytes(tables: ProfileTables) -> int:

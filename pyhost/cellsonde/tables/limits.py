@@ -6,12 +6,31 @@ from cellsonde._errors import InputError
 from cellsonde.profile import Profile
 from cellsonde.tables.structs import ChargeTables, LimitTables
 
+_OTHER_UNIT = 50
 _REST_C_RATE = 0.005  # up to this, or 3 counts, a cell relaxes to its open-circuit voltage
 
 
 def _capacity(profile: Profile) -> float:
     """In counts times microseconds."""
     return profile.cell.capacity_ah * 3.6e9 / profile.front_end.ampere_per_count
+
+
+def check_units(profile: Profile) -> None:
+    """A limit in millivolts or milliamperes would leave the cell unguarded."""
+    limits, adc, cell = profile.limits, profile.front_end, profile.cell
+    top_v = abs(adc.voltage_offset_v) + adc.voltage_range_v
+    for key, value, reach, unit in (
+        ("limits.voltage_max_v", limits.voltage_max_v, top_v, "V"),
+        ("cell.ocv_v", max(cell.ocv_v or [0]), top_v, "V"),
+        ("limits.current_a", limits.current_a, adc.current_range_a, "A"),
+        ("limits.following_a", limits.following_a, adc.current_range_a / 25, "A"),
+    ):
+        if value > _OTHER_UNIT * reach:
+            raise InputError(
+                f"{key} is {value:g} {unit}, far beyond the front end; is it in m{unit}?"
+            )
+    if profile.accuracy and cell.r_ohm and profile.accuracy.contact_ohm > cell.r_ohm:
+        raise InputError("accuracy.contact_ohm is more than the whole of cell.r_ohm")
 
 
 def limit_tables(profile: Profile) -> LimitTables:

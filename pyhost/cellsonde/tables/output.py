@@ -1,6 +1,8 @@
 """Writes a design's files: the C tables, and the waveform for a cycler."""
 
+import re
 import textwrap
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cellsonde._abi import lib
+from cellsonde._errors import InputError
 from cellsonde._types import StrPath, Words
 from cellsonde.profile import ProfileSource
 from cellsonde.tables.generate import Design, Needs, design
@@ -15,6 +18,8 @@ from cellsonde.tables.layout import members
 from cellsonde.tables.spectral import diagnosis_bytes
 from cellsonde.tables.structs import Struct
 
+EXPORT_MANIFEST = "cellsonde.sha256"
+_TITLES = "Test Time / s,Current / A\n"
 _HEADER = """\
 {banner}
 #ifndef SONDE_TABLES_H
@@ -23,7 +28,7 @@ _HEADER = """\
 #include "sonde/diagnosis.h"
 
 #if SONDE_TABLE_VERSION != {version}
-#error "these tables belong to another version of the library: run `cellsonde tables` again"
+#error "these tables belong to another version of the library: generate them again"
 #endif
 
 #define SONDE_CELLS {cells}
@@ -46,23 +51,46 @@ extern const sonde_profile sonde_tables;
 def write_tables(profile: ProfileSource, folder: StrPath, *, check: bool = False) -> Needs:
     """Writes sonde_tables.h and .c, and a CSV for each multisine, and returns the needs.
 
-    With `check` it writes nothing, and `stale` names the files that are absent or differ.
+    With `check` it writes nothing, and `stale` names the files that are absent, differ or are left
+    over from another profile.
     """
-    made = design(profile)
-    return write_files(made, c_files(made) | waveform_files(made), Path(folder), check)
+    made, target = design(profile), Path(folder)
+    if (target / EXPORT_MANIFEST).exists():
+        raise InputError(f"{target} is an export; use `cellsonde export` on it")
+    files = c_files(made) | waveform_files(made)
+    stale = stale_files(files, target, left_waveforms(target))
+    if check:
+        return replace(made.needs, stale=stale)
+    renew(files, target, stale)
+    return made.needs
 
 
-def write_files(made: Design, files: dict[str, str], folder: Path, check: bool) -> Needs:
-    """A file that is up to date keeps its time stamp, and so is not compiled again."""
-    stale = [
-        name
-        for name, text in sorted(files.items())
-        if not (folder / name).is_file() or (folder / name).read_text("ascii", "replace") != text
+def text_of(path: Path) -> str | None:
+    """With any line ending, as git may have changed that."""
+    return path.read_text("ascii", "replace") if path.is_file() else None
+
+
+def left_waveforms(folder: Path) -> list[str]:
+    """Those that an earlier run may have written."""
+    return [
+        path.name
+        for path in folder.glob("waveform*.csv")
+        if re.fullmatch(r"waveform(_\d+)?", path.stem) and (text_of(path) or "").startswith(_TITLES)
     ]
-    for name in () if check else stale:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(files[name], encoding="ascii", newline="\n")
-    return replace(made.needs, stale=tuple(stale) if check else ())
+
+
+def stale_files(files: dict[str, str], folder: Path, earlier: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(n for n in {*files, *earlier} if text_of(folder / n) != files.get(n)))
+
+
+def renew(files: dict[str, str], folder: Path, stale: Iterable[str]) -> None:
+    """A file that is up to date keeps its time stamp, and so is not compiled again."""
+    for name in stale:
+        if name in files:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(files[name], encoding="ascii", newline="\n")
+        else:
+            (folder / name).unlink(missing_ok=True)
 
 
 def waveform_files(made: Design) -> dict[str, str]:
@@ -119,4 +147,4 @@ def _waveform_csv(made: Design, setpoints: Words) -> str:
     current = setpoints * made.profile.front_end.ampere_per_setpoint
     step = made.tables.sample_us
     rows = (f"{n * step / 1e6:.6f},{value:.9g}\n" for n, value in enumerate(current))
-    return "Test Time / s,Current / A\n" + "".join(rows)
+    return _TITLES + "".join(rows)

@@ -145,6 +145,8 @@ class DetectorTables(Struct):
     c_type = "sonde_detector_tables"
     sinad_drop: int
     sinad_min: int
+    window_ppm: int
+    window_mc: int
     rise: tuple[int, int]
     residual_percent: tuple[int, int]
     blocks: BlocksTables | None

@@ -52,8 +52,10 @@ class TwinCell:
         for name, (low, high) in (
             ranges | {"alpha": (0.05, 0.95), "conductivity": (0.02, 1)}
         ).items():
-            if not low <= getattr(self, name) <= high:
-                raise InputError(f"{name} must lie from {low} to {high}, not {getattr(self, name)}")
+            if not low <= (value := getattr(self, name)) <= high:
+                raise InputError(
+                    f"a simulated cell's {name} must lie from {low} to {high}, not {value}"
+                )
 
     @property
     def thermal_v(self) -> float:
