@@ -16,7 +16,7 @@ from cellsonde.tables.structs import PulseTables, Struct
 
 TABLES = known_tables()
 OWN, PULSE = Bound(TABLES), Bound(PulseTables(10, 1000))
-PROFILE, SIZE = OWN.pointer, 1 << 16
+PROFILE, SIZE, CYCLE = OWN.pointer, 1 << 16, TABLES.sweep.spectrum.transform.period
 BAD_ARGUMENT, BAD_TABLE, NO_MEMORY = (
     lib.SONDE_BAD_ARGUMENT,
     lib.SONDE_BAD_TABLE,
@@ -58,7 +58,7 @@ def calls():
     yield "transform_read", ready, Bad(1, 2), Bad(0, 17), Bad(16, 17), new("sonde_phasor", 16)
     spectrum, ready = state("spectrum")
     yield "spectrum_init", spectrum, PROFILE.sweep.spectrum, cells, *memory()
-    yield "spectrum_add", ready, frames, 12
+    yield "spectrum_add", ready, frames, CYCLE
     yield "spectrum_line", ready, cell, Bad(0, 5), new("sonde_line")
     yield "spectrum_levels", ready, cell, new("sonde_levels")
     yield "harmonics_read", ready, cell, new("sonde_harmonics")
@@ -72,7 +72,7 @@ def calls():
     )
     own, started = state("bla")
     yield "bla_init", own, ready, *memory()
-    yield "bla_add", started, frames, 12
+    yield "bla_add", started, frames, CYCLE
     yield "bla_end", started
     yield "bla_read", started, cell, Bad(0, 5), new("sonde_bla_line")
     frames[2], times[1], times[2] = 2**22, 1, 2
@@ -99,7 +99,7 @@ def calls():
     work = memory()
     yield "diagnosis_init", own, PROFILE, *work
     for step, hold_us in enumerate(schedule(TABLES)[1].cumsum().tolist()):
-        if step in (0, 16, 16 + 4 * period + 12):
+        if step in (0, 16, 16 + 4 * period + CYCLE):
             yield (
                 "diagnosis_add",
                 ready,
@@ -266,8 +266,8 @@ def with_word(path, at, value):
         with_word("spectrum.transform.dft.radices", 1, 2),
         with_word("spectrum.transform.dft.order", 0, 120),
         with_word("sweep.spectrum.transform.bins", 4, 6),
-        with_word("sweep.spectrum.transform.bank.lines", (0, 0), 24),
-        with_word("sweep.spectrum.transform.bank.lines", (0, 1), 24),
+        with_word("sweep.spectrum.transform.bank.lines", (0, 0), 2 * CYCLE),
+        with_word("sweep.spectrum.transform.bank.lines", (0, 1), 2 * CYCLE),
         *[
             with_word("sweep.tones", at, value)
             for at, value in (((0, 0), 0), ((1, 1), 0), ((0, 2), 12), ((0, 2), 13), ((0, 3), 2**17))

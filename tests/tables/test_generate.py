@@ -94,9 +94,8 @@ def test_the_ram_budget_picks_the_engine():
         ({"limits": {"voltage_max_v": 4200}}, "limits.voltage_max_v .* in mV"),
         ({"limits": {"current_a": 4000}}, "limits.current_a .* in mA"),
         ({"limits": {"following_a": 250}}, "limits.following_a .* in mA"),
-        ({"limits": {"temperature_max_c": 318}}, "limits.temperature_max_c must be less"),
         ({"cell": {"ocv_v": [2800, 4200]}}, "cell.ocv_v .* in mV"),
-        ({"accuracy": {"contact_ohm": 50}}, "contact_ohm is more"),
+        ({"accuracy": {"contact_ohm": 50}}, "contact_ohm alone"),
         ({"soh": {"model": "None"}}, "soh.model is"),
         ({"ici": {"current_a": 0}}, "ici.current_a is under"),
     ],
@@ -105,6 +104,11 @@ def test_a_profile_over_a_limit_is_refused_by_key_and_writes_nothing(sections, k
     with pytest.raises(InputError, match=key):
         write_tables(edited(**sections), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_temperature_limit_in_kelvin_is_refused():
+    with pytest.raises(ValueError, match="temperature_max_c"):
+        edited(limits={"temperature_max_c": 318})
 
 
 def test_the_hash_follows_what_the_device_does_and_what_its_counts_mean():

@@ -29,8 +29,9 @@ def check_units(profile: Profile) -> None:
             raise InputError(
                 f"{key} is {value:g} {unit}, far beyond the front end; is it in m{unit}?"
             )
-    if profile.accuracy and cell.r_ohm and profile.accuracy.contact_ohm > cell.r_ohm:
-        raise InputError("accuracy.contact_ohm is more than the whole of cell.r_ohm")
+    contact_ohm = profile.accuracy.contact_ohm if profile.accuracy else 0
+    if contact_ohm * min(profile.currents_a.values()) > 2 * adc.voltage_range_v:
+        raise InputError("accuracy.contact_ohm alone is more than the front end can measure")
 
 
 def limit_tables(profile: Profile) -> LimitTables:
