@@ -4,7 +4,6 @@
 #include "stages.h"
 
 #define DB_BITS 8
-#define SPOILED (SONDE_FLAG_CLIPPED | SONDE_FLAG_NO_CURRENT | SONDE_FLAG_NOT_PERIODIC)
 
 /* For values that are not negative; false if either is absent. */
 static bool is_over(sonde_real value, sonde_real limit)
@@ -24,7 +23,7 @@ static bool is_distorted(const sonde_profile *profile, const sonde_report *repor
     bool odd = !(levels->flags & SONDE_FLAG_ODD_BELOW_NOISE);
     bool even = !(levels->flags & SONDE_FLAG_EVEN_BELOW_NOISE);
     int32_t now, when_new;
-    if (levels->flags & (SPOILED | SONDE_FLAG_SOURCE_DISTORTS) || !(odd || even) ||
+    if (levels->flags & LEVELS_SPOILED || !(odd || even) ||
         sonde_real_to_fixed(levels->sinad_db, DB_BITS, &now) != SONDE_OK) {
         return false;
     }

@@ -2,6 +2,10 @@
 #include "run.h"
 #include "stages.h"
 
+/* Levels pass from one baseline to the next only if the cell's state is this near. */
+#define SAME_PPM 30000
+#define SAME_MC 3000
+
 static sonde_record *blank_record(const sonde_run *run, const sonde_station *station, uint8_t kind,
                                   uint32_t cell, sonde_record *record)
 {
@@ -73,25 +77,25 @@ static bool is_near(int32_t one, int32_t other, int32_t window)
 }
 
 /* A sound cell's distortion depends on its charge and temperature. An unknown charge may be any. */
-static bool is_alike(const sonde_diagnosis *diagnosis, sonde_real soc_ppm,
-                     const sonde_record *baseline)
+static bool has_levels_near(const sonde_record *baseline, const sonde_record *record,
+                            int32_t window_ppm, int32_t window_mc)
 {
-    const sonde_detector_tables *limits = diagnosis->profile->detectors;
     int32_t now, then;
-    return !limits ||
-           (is_near(diagnosis->temperature_mc, baseline->temperature_mc, limits->window_mc) &&
-            (sonde_real_to_fixed(soc_ppm, 0, &now) != SONDE_OK ||
-             sonde_real_to_fixed(baseline->soc_ppm, 0, &then) != SONDE_OK ||
-             is_near(now, then, limits->window_ppm)));
+    return !(baseline->flags & LEVELS_SPOILED) &&
+           is_near(record->temperature_mc, baseline->temperature_mc, window_mc) &&
+           (sonde_real_to_fixed(record->soc_ppm, 0, &now) != SONDE_OK ||
+            sonde_real_to_fixed(baseline->soc_ppm, 0, &then) != SONDE_OK ||
+            is_near(now, then, window_ppm));
 }
 
 /* A baseline counts only for what was measured in the same way. */
-static void recall(sonde_prior *prior, const sonde_record *baseline,
-                   const sonde_diagnosis *diagnosis)
+static void recall(sonde_prior *prior, const sonde_record *baseline, const sonde_record *record,
+                   const sonde_profile *profile)
 {
-    const sonde_profile *profile = diagnosis->profile;
+    const sonde_detector_tables *limits = profile->detectors;
     if (baseline->multisine_hash == profile->multisine_hash &&
-        is_alike(diagnosis, prior->soc_ppm, baseline)) {
+        has_levels_near(baseline, record, limits ? limits->window_ppm : INT32_MAX,
+                        limits ? limits->window_mc : INT32_MAX)) {
         prior->sinad_db = baseline->sinad_db;
         prior->odd_rms_v = baseline->odd_rms_v;
         prior->even_rms_v = baseline->even_rms_v;
@@ -113,7 +117,6 @@ static bool put_report(sonde_run *run, const sonde_profile *profile, uint32_t ce
     (void)sonde_real_to_fixed(report.rest_voltage, 0, &rest_voltage);
     record->flags = report.flags | report.levels.flags | report.nfr.flags | report.soh.flags;
     put_fit(record, profile, &report.interruption, rest_voltage);
-    record->temperature_mc = report.temperature_mc;
     record->odd_rms_v = sonde_real_mul(report.levels.odd_rms, profile->volt);
     record->even_rms_v = sonde_real_mul(report.levels.even_rms, profile->volt);
     record->sinad_db = report.levels.sinad_db;
@@ -128,7 +131,26 @@ static bool put_report(sonde_run *run, const sonde_profile *profile, uint32_t ce
         record->z_im_ohm = sonde_real_mul(lowest.z_im, profile->ohm);
     }
     return (!profile->ici || has_sound_r(&report.interruption)) && !report.nfr.flags &&
-           !((report.flags | report.levels.flags) & (SONDE_FLAG_CLIPPED | SONDE_FLAG_NO_CURRENT));
+           !((report.flags | report.levels.flags) & SPOILED);
+}
+
+/* When-new values cannot be taken again, so those of a stage that has not run are kept. */
+static void replace_baseline(sonde_run *run, sonde_station *station, sonde_record *record,
+                             const sonde_record *old)
+{
+    sonde_record both = *record;
+    if (both.nfr_intercept_v.exponent == SONDE_ABSENT) {
+        both.nfr_intercept_v = old->nfr_intercept_v;
+        both.sweep_hash = old->sweep_hash;
+    }
+    if (!station->profile->spectrum && has_levels_near(old, record, SAME_PPM, SAME_MC)) {
+        both.sinad_db = old->sinad_db;
+        both.odd_rms_v = old->odd_rms_v;
+        both.even_rms_v = old->even_rms_v;
+        both.multisine_hash = old->multisine_hash;
+    }
+    store(run, station, &both);
+    record->number = both.number;
 }
 
 void sonde_run_diagnosed(sonde_run *run, sonde_station *station)
@@ -136,31 +158,29 @@ void sonde_run_diagnosed(sonde_run *run, sonde_station *station)
     const sonde_profile *profile = station->profile;
     uint32_t mode = run->start.mode & SONDE_RUN_STORE ? run->start.mode : 0;
     for (uint32_t cell = 0; cell < profile->cells; cell++) {
-        sonde_record *record = &run->records[cell];
+        sonde_record old, *record = &run->records[cell];
+        blank_record(run, station, SONDE_RECORD_DIAGNOSIS, cell + 1, record)->temperature_mc =
+            run->diagnosis.temperature_mc;
         sonde_prior *prior = &run->priors[cell];
-        *prior = (sonde_prior){ABSENT, ABSENT, ABSENT, ABSENT, ABSENT};
-        prior->soc_ppm = sonde_charge_ppm(&station->counter, profile->charge, cell);
-        bool known = mode && sonde_log_baseline(&station->log, run->start.source, cell + 1, record);
-        sonde_real kept_intercept = known ? record->nfr_intercept_v : prior->nfr_intercept_v;
-        uint32_t kept_hash = known ? record->sweep_hash : 0;
+        *prior = (sonde_prior){record->soc_ppm, ABSENT, ABSENT, ABSENT, ABSENT};
+        bool known = mode && sonde_log_baseline(&station->log, run->start.source, cell + 1, &old);
         if (known) {
-            recall(prior, record, &run->diagnosis);
+            recall(prior, &old, record, profile);
         }
-        (void)blank_record(run, station, SONDE_RECORD_DIAGNOSIS, cell + 1, record);
         bool sound = put_report(run, profile, cell);
         /* A ratio to a cell that merely came first would call it new, so a sweep must be told. */
         bool first = mode && !known && !profile->sweep &&
                      !(record->flags & (SONDE_FLAG_DISTORTED | SONDE_FLAG_OFF_MODEL));
         if (sound && (first || mode & SONDE_RUN_BASELINE)) {
             record->kind = SONDE_RECORD_BASELINE;
-            recall(prior, record, &run->diagnosis);
+            recall(prior, record, record, profile);
             (void)put_report(run, profile, cell);
-            if (record->nfr_intercept_v.exponent == SONDE_ABSENT) { /* it cannot be taken again */
-                record->nfr_intercept_v = kept_intercept;
-                record->sweep_hash = kept_hash;
-            }
         }
-        store(run, station, record);
+        if (known && record->kind == SONDE_RECORD_BASELINE) {
+            replace_baseline(run, station, record, &old);
+        } else {
+            store(run, station, record);
+        }
     }
     run->results++;
 }

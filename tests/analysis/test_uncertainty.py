@@ -70,6 +70,12 @@ def test_measure_tells_a_loose_joint_from_age(tmp_path, monkeypatch):
     assert ["contact fault" in str(result.warnings) for result in results] == [False, False, True]
 
 
+def test_a_flag_of_the_multisine_does_not_hide_a_loose_joint(own_flash):
+    faint = edited("m50", multisine={"rms_a": 0.05, "periods": 2}, soh={"model": "none"})
+    _, loose = (cellsonde.measure(profile=faint, twin=TwinCell(contact_ohm=r)) for r in (0, 0.008))
+    assert ("odd_below_noise" in loose.cells[0].flags, loose.cells[0].contact_fault) == (True, True)
+
+
 def test_the_predicted_precision_is_what_a_diagnosis_gets(tmp_path, monkeypatch):
     monkeypatch.setenv("CELLSONDE_FLASH", str(tmp_path / "flash"))
     needs = cellsonde.write_tables("m50", tmp_path)

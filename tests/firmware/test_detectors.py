@@ -79,6 +79,40 @@ def test_the_host_says_when_sinad_is_not_compared(own_flash):
     assert "25 °C and 80 % charge" in warning
 
 
+@pytest.mark.parametrize(("temperature_c", "kept"), [(27, True), (30, False)])
+def test_a_baseline_without_a_multisine_keeps_the_levels(own_flash, temperature_c, kept):
+    (new,) = cellsonde.measure(profile=brief()).cells
+    other = edited("solid-state", multisine=None, detectors=None, soh={"model": "none"})
+    twin = TwinCell(temperature_c=temperature_c)
+    (own,) = cellsonde.measure(profile=other, twin=twin, baseline=True).cells
+    assert (own.kind, own.number, own.sinad_db) == ("baseline", 2, None)
+    (later,) = cellsonde.measure(profile=brief(), twin=TwinCell(conductivity=0.1)).diagnoses
+    assert later.sinad_when_new_db == (new.sinad_db if kept else None)
+    assert later.detected == ("distorted",) * kept
+
+
+@pytest.mark.parametrize("flag", ["not_periodic", "source_distorts"])
+def test_spoiled_levels_are_never_taken_for_those_when_new(flag):
+    class Spoiled(TwinRig):
+        count = 0
+
+        def step(self, setpoints, hold_us):
+            periods = (self.count + np.arange(len(setpoints)) - lib.SONDE_IDLE_STEPS) // 250
+            self.count += len(setpoints)
+            error = 0.05 * (periods % 2) if flag == "not_periodic" else 0.03 * np.sign(setpoints)
+            return super().step(np.rint(setpoints * (1 + error)), hold_us)
+
+    profile = brief()
+    limits = profile.limits.model_copy(update={"following_a": profile.limits.current_a})
+    profile = profile.model_copy(update={"limits": limits})
+    (first,), (second,) = diagnoses(profile, Spoiled(profile, [TwinCell()]), rig(profile, 1))
+    assert (flag in first.spectrum.flags, first.sinad_when_new_db) == (True, None)
+    # Only a result that is not periodic leaves the place of the baseline to the next.
+    assert second.sinad_when_new_db == (
+        second.spectrum.sinad_db if flag == "not_periodic" else None
+    )
+
+
 def test_noise_is_no_fault():
     profile = brief(sinad_min_db=35)
     noisy = profile.front_end.model_copy(update={"voltage_noise_v": 0.02})

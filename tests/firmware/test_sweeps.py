@@ -69,7 +69,7 @@ def test_the_ratio_needs_a_baseline_that_was_asked_for_and_measured_alike():
     assert (aged.nfr_slope_v, aged.nfr_intercept_v) == pytest.approx(line, rel=1e-3)
     assert cellsonde.history().entries[-1].nfr_ratio == aged.nfr_ratio
 
-    cellsonde.measure(profile="tiny", baseline=True)
+    assert cellsonde.measure(profile="tiny", baseline=True).cells[0].nfr_intercept_v is None
     assert (
         "5 K from" in cellsonde.measure(profile="nfr", twin=TwinCell(temperature_c=20)).warnings[0]
     )

@@ -4,7 +4,11 @@ import math
 from typing import Protocol
 
 _LEAST_RISE = 0.05
-_NOT_OF_THE_FIT = {"differs", "out_of_domain", "missing_feature", "off_model"}
+# A stored record holds the flags of every stage.
+_NOT_OF_THE_FIT = {
+    *("differs", "out_of_domain", "missing_feature", "distorted", "off_model", "one_period"),
+    *("odd_below_noise", "even_below_noise", "unsettled", "source_distorts", "not_periodic"),
+}
 WARNING = "R has risen with no change in k or Im Z: a probable contact fault"
 
 

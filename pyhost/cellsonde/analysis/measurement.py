@@ -173,7 +173,7 @@ def _baseline_doubts(
             state += f" and {new.soc_percent:.0f} % charge" if new and new.soc_percent else ""
             yield (
                 f"cell {entry.cell}: SINAD is not compared with its value when new; that needs a "
-                "baseline under this multisine, near this charge and temperature"
+                "baseline with sound levels under this multisine, near this charge and temperature"
                 + f" (the last was at {state})"
                 * bool(new)
             )
