@@ -3,16 +3,31 @@
 import dataclasses
 import inspect
 import re
+import tempfile
 import typing
 from pathlib import Path
 
 import typer
 
 import cellsonde
-from cellsonde._abi import lib
+from cellsonde._abi import ffi
 from cellsonde.cli import app
 
 ROOT = Path(__file__).parents[1]
+# The members of other structs are private state, or generated anew for each release.
+READ_WHOLE = (
+    "phasor real line levels bla_line harmonics nfr_line interruption pulse_result estimate "
+    "prediction setpoint prior report"
+)
+READ_IN_PART = {
+    "blocks": "flags",
+    "charge": "basis",
+    "guard": "faults cell",
+    "diagnosis": "spectrum bla harmonics",
+    "profile": "hash multisine_hash sweep_hash cells volt ampere ohm zero_volts trained_on limits "
+    "charge spectrum detectors sweep ici model",
+}
+PRIVATE = re.compile(r"sonde_ici_(bucket|load|rest|cell)|SONDE_ICI_BUCKETS|SONDE_\w+_H")
 
 
 def commands(command=None, path="cellsonde"):
@@ -47,17 +62,24 @@ def _python():
     yield " ".join(["python:", *cellsonde.__all__])
 
 
+def _names(header):
+    text = re.sub(r"/\*.*?\*/", "", header, flags=re.S)
+    patterns = r"\b(sonde_\w+)\(", r"(?:\}|extern const \w+) (sonde_\w+);", r"#define (SONDE_\w+)"
+    names = [name for own in patterns for name in re.findall(own, text)]
+    names += [f"{own}={int(n, 0)}" for own, n in re.findall(r"(SONDE_\w+) = (\w+)", text)]
+    return [name for name in dict.fromkeys(names) if not PRIVATE.fullmatch(name)]
+
+
 def _c():
-    for folder in ("c_kernels/include", "firmware/app", "firmware/export/include"):
-        for header in sorted((ROOT / folder).glob("sonde/*.h")):
-            text = re.sub(r"/\*.*?\*/", "", header.read_text(), flags=re.S)
-            names = re.findall(r"\b(sonde_\w+)(?=\()", text) + re.findall(r"\} (sonde_\w+);", text)
-            names += [
-                f"{own}={getattr(lib, own)}"
-                for own in re.findall(r"(SONDE_\w+) =", text)
-                if hasattr(lib, own)
-            ]
-            yield " ".join([f"sonde/{header.name}:", *names])
+    with tempfile.TemporaryDirectory() as folder:
+        cellsonde.export("tiny", folder)
+        include = Path(folder, "include")
+        for header in sorted(include.rglob("*.h")):
+            yield " ".join([f"{header.relative_to(include)}:", *_names(header.read_text())])
+    for name in [*READ_WHOLE.split(), *READ_IN_PART]:
+        members = [member for member, _ in ffi.typeof(f"sonde_{name}").fields]
+        public = READ_IN_PART.get(name, " ".join(members)).split()
+        yield " ".join([f"sonde_{name}:", *(own for own in members if own in public)])
 
 
 def lines():

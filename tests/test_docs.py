@@ -34,10 +34,8 @@ STAND_INS = {
 }
 
 
-def a_users_files(data):
+def a_users_files():
     """Returns the names that the Python examples take for given."""
-    for name, source in FILES.items():
-        shutil.copy(data / source, name)
     time_s, soh = np.arange(600) / 10, np.tile(np.linspace(80, 100, 4), 10)
     current_a = np.where((time_s > 10) & (time_s < 40), -5.0, 0)
     log = {"time_s": time_s, "current_a": current_a, "voltage_v": 3.7 + 0.03 * current_a}
@@ -67,10 +65,12 @@ def run(line, cli):
 @pytest.mark.parametrize(
     "page", [own for own in PAGES if BLOCKS.search(own.read_text())], ids=lambda own: own.name
 )
-def test_a_pages_commands_run(page, cli, data, tmp_path, monkeypatch):
+def test_a_pages_commands_run(page, cli, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = a_users_files(data)
+    names = a_users_files()
     for kind, block in BLOCKS.findall(page.read_text()):
+        for name in filter(block.__contains__, FILES):
+            shutil.copy(request.getfixturevalue("data") / FILES[name], name)
         if kind == "python":
             exec(block, names)
         for line in re.split(r"\n|&&", block.strip()) if kind == "sh" else ():

@@ -186,3 +186,16 @@ def test_both_detectors_tell_poor_cells_from_sound_ones():
     counts = detections.count(8)
     assert (counts["sound"]["cells"], counts["sound"]["any"]) == (4, 0)
     assert (counts["poor"]["distorted"], counts["poor"]["off_model"]) == (2, 2)
+
+
+def test_a_model_keeps_the_skew_that_the_bla_removes(tmp_path):
+    multisine = {"period": 250, "max_bin": 30, "excited_lines": 8, "periods": 2, "realisations": 3}
+    plain, skewed = (
+        edited("solid-state", multisine=multisine, front_end={"skew_s": s}, soh={"model": "none"})
+        for s in (0, 0.09)
+    )
+    cellsonde.measure(profile=plain, record=tmp_path)
+    *fitted, held = sorted(tmp_path.glob("*.csv"))
+    one, other = (cellsonde.identify_models(fitted, held, profile=own) for own in (plain, skewed))
+    assert other.models["linear"].model == one.models["linear"].model
+    assert one.bla.lines != other.bla.lines == cellsonde.bla(fitted, profile=skewed).lines

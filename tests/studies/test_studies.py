@@ -44,10 +44,11 @@ def test_alpha_shapes_the_levels_and_a_hidden_one_is_found(cli, tmp_path):
     assert (result.fit.alpha, result.warnings) == (pytest.approx(0.672, abs=0.03), ())
 
     (tmp_path / "s.json").write_text('{"odd_rms_v": 1, "even_rms_v": 1e-6}')
-    assert (
-        "does not explain"
-        in cellsonde.study_alpha(tmp_path, measured=tmp_path / "s.json", quick=True).warnings[-1]
-    )
+    doubts = cellsonde.study_alpha(tmp_path, measured=tmp_path / "s.json", quick=True).warnings
+    assert ("phases" in doubts[0], "does not explain" in doubts[-1]) == (True, True)
+    biased = Record(hidden.time_s, hidden.current_a - 2, hidden.voltage_v)
+    with pytest.raises(InputError, match="mean current of -2 A"):
+        cellsonde.study_alpha(tmp_path, measured=biased, period=100, skip=1)
 
 
 @pytest.mark.parametrize(
@@ -57,6 +58,7 @@ def test_alpha_shapes_the_levels_and_a_hidden_one_is_found(cli, tmp_path):
         ({"odd_rms_v": float("nan")}, "odd_rms_v must be a finite number"),
         ({"lines": [{"kind": "excited", "current_a": 2.0}] * 2}, "at 0.4 C rms of 5 Ah"),
         ({"flags": ["clipped"]}, "cannot be fitted"),
+        ({"flags": ["not_periodic"]}, "cannot be fitted"),
     ],
 )
 def test_levels_that_cannot_tell_alpha_are_refused(tmp_path, levels, cause):
@@ -114,7 +116,11 @@ def test_ageing_writes_a_table_and_a_model(cli, tmp_path):
     assert r_ohm[2] > r_ohm[0]
     assert result["rise"]["film_ohm"] > 5 * abs(result["rise"]["lost_lithium_ohm"])
     early, late = result["forecasts"][1]["errors_percent"]
-    assert late > early == pytest.approx(0.74)
+    assert late / early == pytest.approx(2**0.5, rel=0.05)  # the film grows with the root of time
+    assert 1 < result["forecasts"][0]["rate_factor"] < result["forecasts"][1]["rate_factor"]
+    assert result["training"]["mae"] < 0.6 * result["training"]["mean_mae"]
+    rests = result["checkups"][0]["discharge"]
+    assert min(own["r_ohm"] for own in rests) < r_ohm[0] < max(own["r_ohm"] for own in rests)
     assert result["training"]["trained_on"] == "simulation"
     assert len(cellsonde.predict(tmp_path / "ageing_model.json", result["table"]).predictions) == 12
 

@@ -73,6 +73,12 @@ def test_a_set_that_is_no_dfn_is_refused(name, cause):
         cellsonde.measure(profile=attached(parameters=name))
 
 
+@pytest.mark.parametrize("own", [{"alpha": 0.7}, {"conductivity": 0.1}])
+def test_a_property_of_another_twin_is_refused(own):
+    with pytest.raises(InputError, match=f"{next(iter(own))} is for"):
+        cellsonde.measure(profile=attached(), twin=cellsonde.TwinCell(**own))
+
+
 def test_an_exhausted_cell_is_an_error_and_not_a_voltage():
     with pytest.raises(SolveError, match="no solution at -50 A"):
         Dfn(Setup(soc_percent=10.0)).respond(np.full(30, -50.0), 10)

@@ -2,7 +2,8 @@
  *
  * A frame is one sample of every channel: the current first, then each cell's voltage. Samples are
  * signed ADC counts of at most 24 bits, and positive current charges. The caller owns all state;
- * the members of a state struct are private, and tables must outlive the state that uses them. */
+ * the members of a state struct are private unless their comment says to read or pass them, and
+ * tables must outlive the state that uses them. */
 #ifndef SONDE_BASE_H
 #define SONDE_BASE_H
 

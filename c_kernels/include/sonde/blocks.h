@@ -43,7 +43,7 @@ typedef struct {
 
 typedef struct {
     const sonde_blocks_tables *tables;
-    uint32_t flags; /* SONDE_FLAG_OUT_OF_DOMAIN, once a signal has run off the end of a curve */
+    uint32_t flags; /* read here SONDE_FLAG_OUT_OF_DOMAIN, once a signal has left a curve */
     sonde_phasor states[SONDE_MAX_SECTIONS];
 } sonde_blocks;
 

@@ -14,9 +14,7 @@
 extern "C" {
 #endif
 
-#define SONDE_ICI_MAX_POINTS                                                                       \
-    65535                           /* the sums cannot overflow within this; later points are cut  \
-                                     */
+#define SONDE_ICI_MAX_POINTS 65535  /* the sums cannot overflow; later points are cut */
 #define SONDE_ICI_MAX_US 1073741824 /* limit of the window and of the averaging time */
 #define SONDE_ICI_BUCKETS 8
 #define SONDE_ICI_ROOTS 97
@@ -49,6 +47,7 @@ typedef struct {
     uint32_t flags;
 } sonde_interruption;
 
+/* The next four types are private parts of sonde_ici. */
 typedef struct {
     int64_t sum;
     uint32_t count;

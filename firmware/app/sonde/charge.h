@@ -27,7 +27,7 @@ typedef enum {
 typedef struct {
     int64_t charge; /* since `voltages` were taken */
     uint32_t rested_us;
-    uint32_t basis; /* a sonde_charge_basis */
+    uint32_t basis; /* read here a sonde_charge_basis */
     int32_t voltages[SONDE_MAX_CELLS];
 } sonde_charge;
 

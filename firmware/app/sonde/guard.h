@@ -53,8 +53,8 @@ typedef struct {
     sonde_limits limits; /* a copy, so that no check reads flash */
     int64_t charge, least_charge, most_charge;
     uint32_t cells;
-    uint32_t faults; /* every sonde_fault so far */
-    uint32_t cell;   /* of the first fault, from 1; 0 if it was not one cell's */
+    uint32_t faults; /* read here every sonde_fault so far */
+    uint32_t cell;   /* read here the first fault's, from 1; 0 if it was not one cell's */
     int32_t voltages[SONDE_MAX_CELLS];
     int32_t currents[SONDE_MAX_CELLS]; /* when each voltage last changed */
 } sonde_guard;

@@ -20,7 +20,9 @@ from cellsonde.cli.output import (
 
 
 def demo(
-    out: Annotated[Path, Option(metavar="DIR", help="The folder for report.html.")] = Path(),
+    out: Annotated[
+        Path, Option("--out", "--output", "-o", metavar="DIR", help="The folder for report.html.")
+    ] = Path(),
     device: Device = "native",
     profile: DeviceProfile = None,
     plot: Plot = None,

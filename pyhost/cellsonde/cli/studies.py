@@ -15,7 +15,16 @@ app = Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
 )
-Out = Annotated[Path, Option(metavar="DIR", help="Keeps finished runs, so that a study resumes.")]
+Out = Annotated[
+    Path,
+    Option(
+        "--out",
+        "--output",
+        "-o",
+        metavar="DIR",
+        help="Keeps finished runs, so that a study resumes.",
+    ),
+]
 Soc = Annotated[float, Option(help="State of charge, in percent.")]
 Fixed = Annotated[bool, Option("--fixed-exponents", help="Keep the exponents of i0 at 0.5.")]
 Quick = Annotated[

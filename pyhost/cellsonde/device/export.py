@@ -30,10 +30,10 @@ _COPIED = {
 }
 
 
-def export(profile: ProfileSource, folder: StrPath, *, check: bool = False) -> Needs:
-    """`folder` must be new, empty or an earlier export. A file there that was changed or added
+def export(profile: ProfileSource, output: StrPath, *, check: bool = False) -> Needs:
+    """`output` must be new, empty or an earlier export. A file there that was changed or added
     among the sources is set aside as .orig. `check` is as for `write_tables`."""
-    made, target = design(profile), Path(folder)
+    made, target = design(profile), Path(output)
     manifest = text_of(target / EXPORT_MANIFEST)
     if not check and manifest is None and any(target.glob("[!.]*")):
         raise InputError(f"{target} holds other files; export needs a folder of its own")

@@ -55,13 +55,13 @@ def _binutil(name: str, *arguments: str | Path) -> str:
     return result.stdout
 
 
-def build(board: str, out: StrPath = ".", *, profile: ProfileSource | None = None) -> Image:
-    """Writes BOARD.elf, .hex and .bin into `out`. The same input gives the same bytes."""
+def build(board: str, output: StrPath = ".", *, profile: ProfileSource | None = None) -> Image:
+    """Writes BOARD.elf, .hex and .bin into `output`. The same input gives the same bytes."""
     target = board_named(board)
     made = design(profile or target.preset)
     image = build_image(target, made)
-    Path(out).mkdir(parents=True, exist_ok=True)
-    elf, hex_, bin_ = (Path(out, f"{board}.{kind}") for kind in ("elf", "hex", "bin"))
+    Path(output).mkdir(parents=True, exist_ok=True)
+    elf, hex_, bin_ = (Path(output, f"{board}.{kind}") for kind in ("elf", "hex", "bin"))
     shutil.copyfile(image, elf)
     _binutil("objcopy", "-O", "ihex", image, hex_.absolute())
     _binutil("objcopy", "-O", "binary", image, bin_.absolute())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +84,10 @@ def identify_models(
     currents, voltages = means[..., 0] * data.scale.ampere, means[..., 1] * data.scale.volt
     models, held = dict[str, BlockModel](), _level(data, count)
     progress("fitting", 0, len(STRUCTURES))
-    for model in fit_structures(bla, currents, voltages, order, data.step_s):
+    # A running model meets the samples as they are, so it must keep the skew that `bla` removes.
+    skewed = replace(data, tables=replace(data.tables, skew=0))
+    sampled = bla_of_records(skewed, count, "native", no_progress) if data.tables.skew else bla
+    for model in fit_structures(sampled, currents, voltages, order, data.step_s):
         models[model.structure] = _score(model, held, data)
         progress("fitting", len(models), len(STRUCTURES))
     fits = {name: own.fit_percent or 0.0 for name, own in models.items()}

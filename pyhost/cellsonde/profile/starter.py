@@ -18,7 +18,7 @@ _HIGHEST_HZ = 8333  # 12 samples of 10 us
 
 
 def init(
-    preset: str, path: StrPath, *, model: StrPath | None = None, overwrite: bool = False
+    preset: str, output: StrPath, *, model: StrPath | None = None, overwrite: bool = False
 ) -> None:
     """Writes a preset as a profile with every key and its meaning.
 
@@ -31,7 +31,7 @@ def init(
     if model is not None:
         content = _for_model(profile.model_dump(), load_model(model))
         content["soh"] = {
-            "model": os.path.relpath(Path(model).resolve(), Path(path).resolve().parent)
+            "model": os.path.relpath(Path(model).resolve(), Path(output).resolve().parent)
         }
         profile = validate(content, Profile, str(model))
         head += "\n# Set [cell], [front_end] and [limits] to your own, and check each current."
@@ -45,10 +45,10 @@ def init(
                 comment = f"# {type(section).model_fields[key].description}"
                 lines.append(f"{entry:<28} {comment}" if len(entry) < 50 else f"{comment}\n{entry}")
     try:
-        with Path(path).open("w" if overwrite else "x", encoding="utf-8") as file:
+        with Path(output).open("w" if overwrite else "x", encoding="utf-8") as file:
             file.write("\n".join(lines) + "\n")
     except FileExistsError:
-        raise InputError(f"{path} exists; --force overwrites it") from None
+        raise InputError(f"{output} exists; --force overwrites it") from None
 
 
 def _for_model(content: dict[str, Any], model: Model) -> dict[str, Any]:

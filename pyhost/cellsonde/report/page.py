@@ -17,15 +17,15 @@ from cellsonde.report.summary import demo_rows, demo_verdict
 
 
 def demo(
-    out: StrPath = ".",
+    output: StrPath = ".",
     *,
     device: str = "native",
     profile: ProfileSource | None = None,
     progress: Progress = no_progress,
 ) -> Demo:
-    """Diagnoses a fresh and an aged simulated cell, and writes report.html into `out`."""
-    Path(out).mkdir(parents=True, exist_ok=True)
-    result, path = run_demo(device, profile, progress), Path(out, "report.html")
+    """Diagnoses a fresh and an aged simulated cell, and writes report.html into `output`."""
+    Path(output).mkdir(parents=True, exist_ok=True)
+    result, path = run_demo(device, profile, progress), Path(output, "report.html")
     path.write_text(render(result), encoding="utf-8")
     return replace(result, report=str(path))
 

@@ -65,13 +65,13 @@ _FIGURES: dict[type, Callable[[Any], Figure]] = {
 }
 
 
-def plot(result: object, path: StrPath, *, as_map: bool = False) -> None:
+def plot(result: object, output: StrPath, *, as_map: bool = False) -> None:
     """Draws a result; the file's ending gives the format. `as_map`: ICI over charge and cycle."""
     if type(result) not in _FIGURES:
         raise InputError(f"a {type(result).__name__} cannot be drawn")
     is_map = as_map and isinstance(result, IciResult)
     draw: Callable[[Any], Figure] = series.map_figure if is_map else _FIGURES[type(result)]
     figure = draw(result)
-    if Path(path).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
-        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
-    figure.savefig(path, dpi=120)
+    if Path(output).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"{output}: a plot's name must end in .png, .svg or .pdf")
+    figure.savefig(output, dpi=120)

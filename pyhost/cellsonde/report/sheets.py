@@ -67,7 +67,7 @@ def impedance_csv(spectrum: Spectrum) -> str:
     return "".join(f"{line.frequency_hz!r},{line.z_re_ohm!r},{line.z_im_ohm!r}\n" for line in lines)
 
 
-def convert(record: RecordSource, out: TextIO) -> Record:
+def convert(record: RecordSource, output: TextIO) -> Record:
     """Writes every sample as Battery Data Format CSV, and returns the record, for its warnings."""
     record = record if isinstance(record, Record) else read_record(record)
     columns = {
@@ -77,5 +77,5 @@ def convert(record: RecordSource, out: TextIO) -> Record:
     }
     # 15 digits drop what the conversion of units adds, and keep all that an instrument writes.
     for number, part in enumerate(pl.DataFrame(columns).iter_slices(500_000)):
-        out.write(part.select(pl.all().round_sig_figs(15)).write_csv(include_header=number == 0))
+        output.write(part.select(pl.all().round_sig_figs(15)).write_csv(include_header=number == 0))
     return record

@@ -75,11 +75,11 @@ def design_figure(result: DesignStudy) -> Figure:
 
 
 def _draw_map(
-    figure: Figure, panel: Axes, checkups: tuple[Checkup, ...], at: int, label: str
+    figure: Figure, panel: Axes, checkups: tuple[Checkup, ...], name: str, label: str
 ) -> None:
     """The charge lies left of zero, and the discharge right."""
     rests = [
-        (sign * rest[0], own.cycle, 1e3 * rest[at])
+        (sign * rest.charge_ah, own.cycle, 1e3 * getattr(rest, name))
         for own in checkups
         for sign, part in ((-1, own.charge), (1, own.discharge))
         for rest in part
@@ -99,8 +99,8 @@ def ageing_figure(result: AgeingStudy) -> Figure:
     capacity.set(xlabel="Cycle", ylabel="Capacity / %")
     resistance.plot(cycles, 1e3 * column(result.checkups, "r_ohm"), "o-", color=BLUE)
     resistance.set(xlabel="Cycle", ylabel="R at half charge / mΩ")
-    _draw_map(figure, r_map, result.checkups, 1, "R / mΩ")
-    _draw_map(figure, k_map, result.checkups, 2, "k / (mΩ/√s)")
+    _draw_map(figure, r_map, result.checkups, "r_ohm", "R / mΩ")
+    _draw_map(figure, k_map, result.checkups, "k_ohm_per_sqrt_s", "k / (mΩ/√s)")
     if result.rise:
         names = ["interaction", "electrolyte_volume", "film", "lost_lithium"]
         sizes = [1e3 * getattr(result.rise, f"{name}_ohm") for name in names]

@@ -1,7 +1,7 @@
 """How SEI, plating and filled pores move capacity, R and k; and what can be learnt from that."""
 
 import random
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +24,25 @@ _LEAST_CELLS = 4
 
 
 @dataclass(frozen=True)
+class Rest:
+    """One interruption. `charge_ah` has flowed since the current turned."""
+
+    charge_ah: float
+    r_ohm: float
+    k_ohm_per_sqrt_s: float
+
+
+@dataclass(frozen=True)
 class Checkup:
-    """R and k are at half of the discharge. Each rest is (charge so far in Ah, R, k)."""
+    """R and k are at half of the discharge. `charge` and `discharge` are the maps' points."""
 
     cycle: int
     capacity_ah: float
     soh_percent: float
     r_ohm: float
     k_ohm_per_sqrt_s: float
-    charge: tuple[tuple[float, ...], ...] = field(repr=False)
-    discharge: tuple[tuple[float, ...], ...] = field(repr=False)
+    charge: tuple[Rest, ...]
+    discharge: tuple[Rest, ...]
 
 
 @dataclass(frozen=True)
@@ -73,7 +82,7 @@ class AgeingStudy:
 
 
 def study_ageing(
-    out: StrPath = "studies",
+    output: StrPath = "studies",
     *,
     cycles: int = 1000,
     cells: int = 10,
@@ -99,10 +108,10 @@ def study_ageing(
         lives[f"rate {rate}"] = replace(life, factors={SEI_RATE: rate})
     for cause, (film, pores) in _CAUSES.items():
         lives[cause] = replace(life, factors={FILM: film}, pores=pores)
-    runner = Runner(out, scheduler, progress)
+    runner = Runner(output, scheduler, progress)
     tasks: dict[str, Task] = {name: (live, (own,)) for name, own in lives.items()}
     found = {name: _checkups(own) for name, own in runner.run("ageing", tasks).items() if own}
-    warnings, table = runner.warnings, Path(out, "ageing.csv")
+    warnings, table = runner.warnings, Path(output, "ageing.csv")
     spread = {name: own for name, own in found.items() if name.startswith("cell")}
     training = _train(spread, table, checkup_profile(life.checkup_c), progress)
     return AgeingStudy(
@@ -124,8 +133,8 @@ def _checkups(found: list[dict[str, Any]]) -> tuple[Checkup, ...]:
             soh_percent=100 * own["capacity_ah"] / found[0]["capacity_ah"],
             r_ohm=own["r_ohm"],
             k_ohm_per_sqrt_s=own["k"],
-            charge=tuple(map(tuple, own["charge"])),
-            discharge=tuple(map(tuple, own["discharge"])),
+            charge=tuple(Rest(*rest) for rest in own["charge"]),
+            discharge=tuple(Rest(*rest) for rest in own["discharge"]),
         )
         for own in found
     )

@@ -23,7 +23,8 @@ from cellsonde.twin.dfn_equations import Setup
 
 _CAPACITY_AH = 5.0
 _POOR_DB, _RIVAL_DB = 3.0, 1.0
-_SAME_CURRENT = 0.03
+_SAME_CURRENT, _MOST_BIAS = 0.03, 0.1  # of the rms current
+_SPOILING = {"clipped", "no_current", "negative", "source_distorts", "not_periodic"}
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def kinetic_setup(soc_percent: float, follow_alpha: bool, scaled: tuple[str, ...
 
 
 def study_alpha(
-    out: StrPath = "studies",
+    output: StrPath = "studies",
     *,
     soc_percent: float = 10,
     follow_alpha: bool = True,
@@ -79,16 +80,17 @@ def study_alpha(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> AlphaStudy:
-    """The levels of an LG M50 for alpha from 0.3 to 0.9. Finished runs are kept in `out`.
+    """The levels of an LG M50 for alpha from 0.3 to 0.9. Finished runs are kept in `output`.
 
     `measured` is a multisine record of a cell of `capacity_ah`, whose own current is then
     simulated; or the JSON of `spectrum`, for one that had this study's excitation. `quick` takes a
     period of 2 s, for a trial. `scheduler` is the address of a Dask cluster.
     """
     setup, drive, target = kinetic_setup(soc_percent, follow_alpha), excitation(quick), None
+    doubts = list[str]()
     if measured is not None:
-        drive, target = _measurement(measured, period, skip, capacity_ah, drive)
-    runner, found = Runner(out, scheduler, progress), dict[int, Any]()
+        drive, target = _measurement(measured, period, skip, capacity_ah, drive, doubts)
+    runner, found = Runner(output, scheduler, progress), dict[int, Any]()
 
     def simulate(title: str, hundredths: Iterable[int]) -> None:
         new = [n for n in hundredths if n not in found]
@@ -102,12 +104,12 @@ def study_alpha(
         Level(n / 100, *(own and own[key] for key in ("linear_db", "odd_db", "even_db")))
         for n, own in found.items()
     )
-    fit, doubts = None, list[str]()
+    fit = None
     if target:
         simulate("searching", range(25, 96, 10))
         for n in list(_minima(found, target))[:2]:
             simulate(f"refining near {n / 100}", range(n - 4, n + 5, 1 + quick))
-        fit, doubts = _best(_minima(found, target), target)
+        fit = _best(_minima(found, target), target, doubts)
     exponents = "follow alpha" if follow_alpha else "fixed at 0.5"
     warnings = *runner.warnings, *doubts
     return AlphaStudy(soc_percent, exponents, levels, fit, tuple(runner.failed), warnings)
@@ -145,13 +147,22 @@ def _stated(
 
 
 def _measurement(
-    source: RecordSource, period: int | None, skip: int, capacity_ah: float, drive: Excitation
+    source: RecordSource,
+    period: int | None,
+    skip: int,
+    capacity_ah: float,
+    drive: Excitation,
+    doubts: list[str],
 ) -> tuple[Excitation, dict[str, Any]]:
     if not 0 < capacity_ah < math.inf:
         raise InputError(f"the capacity must be positive, not {capacity_ah}")
     if isinstance(source, str | PathLike) and Path(source).suffix.lower() == ".json":
         target, flags = _stated(Path(source), capacity_ah, drive)
         target |= {name: name in flags for name in ("odd_below_noise", "even_below_noise")}
+        doubts.append(
+            "a spectrum does not show the current's phases and mean, on which the levels depend; "
+            "the fit takes them for this study's, so fit the record itself if you have it"
+        )
     else:
         record = as_record(source)
         data, result = (
@@ -159,16 +170,22 @@ def _measurement(
             spectrum(record, period, skip=skip),
         )
         mean = data.periods(0)[..., 0].mean(axis=0) * data.scale.ampere / capacity_ah
+        if abs(mean.mean()) > _MOST_BIAS * mean.std():
+            raise InputError(
+                f"{record.name} has a mean current of {mean.mean() * capacity_ah:.3g} A, which "
+                "moves the levels; the fit needs a multisine about zero"
+            )
+        doubts += result.warnings
         drive, flags = Excitation(data.step_s, tuple((mean - mean.mean()).tolist())), result.flags
         target = dict[str, Any](levels_of(result))
         if target["odd_db"] is None or target["even_db"] is None:
             raise InputError(f"{record.name}: the fit needs both odd and even detection lines")
     if {"odd_below_noise", "even_below_noise"} <= set(flags):
         raise InputError("both measured levels are within the noise, so they do not tell alpha")
-    if spoiled := tuple(
-        sorted({*flags} & {"clipped", "no_current", "negative", "source_distorts"})
-    ):
+    if spoiled := tuple(sorted({*flags} & _SPOILING)):
         raise InputError(f"the measured levels cannot be fitted: {reasons(spoiled)}")
+    if "unsettled" in flags:
+        doubts.append(f"the measured levels may be too high: {reasons(('unsettled',))}")
     return drive, target
 
 
@@ -186,13 +203,13 @@ def _minima(found: dict[int, Any], target: dict[str, Any]) -> dict[int, float]:
     return {grid[at]: errors[at] for at in sorted(lowest, key=errors.__getitem__)}
 
 
-def _best(minima: dict[int, float], target: dict[str, Any]) -> tuple[AlphaFit, list[str]]:
+def _best(minima: dict[int, float], target: dict[str, Any], doubts: list[str]) -> AlphaFit:
     (best, error), *others = minima.items()
-    doubts = [
+    doubts += [
         f"alpha = {n / 100} fits almost as well"
         for n, own in others
         if own < error + _RIVAL_DB and abs(n - best) > 3
     ]
     if error > _POOR_DB:
         doubts.append(f"the best fit is {error:.1f} dB off, so alpha does not explain these levels")
-    return AlphaFit(best / 100, error, target["odd_db"], target["even_db"]), doubts
+    return AlphaFit(best / 100, error, target["odd_db"], target["even_db"])

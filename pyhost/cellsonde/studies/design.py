@@ -45,7 +45,7 @@ def _fit(setup: Setup, factors: dict[str, float]) -> list[float | None]:
 
 
 def study_design(
-    out: StrPath = "studies",
+    output: StrPath = "studies",
     *,
     quick: bool = False,
     scheduler: str | None = None,
@@ -53,7 +53,7 @@ def study_design(
 ) -> DesignStudy:
     """R of an LG M50 at half charge and C/10, with one property changed at a time. Active material
     fills what the pores leave. `quick` takes the ends alone; otherwise as `study_alpha`."""
-    runner, nominal = Runner(out, scheduler, progress), load_pybamm().ParameterValues("Chen2020")
+    runner, nominal = Runner(output, scheduler, progress), load_pybamm().ParameterValues("Chen2020")
     scaled = (key.format(side) for side in _POROSITIES for key in (_PORES, _ACTIVE, _RADIUS))
     setup, cases = Setup(scaled=tuple(scaled), particle_points=14 if quick else 34), []
     for side, porosities in _POROSITIES.items():

@@ -48,7 +48,7 @@ class Excitation:
 
 
 def excitation(quick: bool) -> Excitation:
-    """The odd random-phase multisine of the preset m50, at 1.5 C rms; or a short one."""
+    """The lines of the preset m50 with random phases, at 1.5 C rms; or a short multisine."""
     period = 100 if quick else 5000
     design = Multisine(
         sample_rate_hz=50, period=period, max_bin=period // 5, rms_a=1, periods=1, phases="random"

@@ -64,7 +64,7 @@ class MorrisStudy:
 
 
 def study_morris(
-    out: StrPath = "studies",
+    output: StrPath = "studies",
     *,
     soc_percent: float = 10,
     factors: int = 7,
@@ -80,7 +80,7 @@ def study_morris(
         raise InputError("the study takes 7 or 21 factors, and at least 2 trajectories")
     scaled, films = (_FACTORS | _FURTHER, _FILMS) if factors == 21 else (_FACTORS, ())
     setup, drive = kinetic_setup(soc_percent, follow_alpha, (*scaled.values(),)), excitation(quick)
-    runner, names = Runner(out, scheduler, progress), ["alpha", *scaled, *films]
+    runner, names = Runner(output, scheduler, progress), ["alpha", *scaled, *films]
     problem = {"num_vars": factors, "names": names}
     problem["bounds"] = [_ALPHA_RANGE] + [_FACTOR_RANGE] * (factors - 1)
     points = extra("SALib.sample.morris", "physics").sample(problem, trajectories, seed=1)

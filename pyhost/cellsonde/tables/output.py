@@ -48,13 +48,13 @@ extern const sonde_profile sonde_tables;
 """
 
 
-def write_tables(profile: ProfileSource, folder: StrPath, *, check: bool = False) -> Needs:
+def write_tables(profile: ProfileSource, output: StrPath, *, check: bool = False) -> Needs:
     """Writes sonde_tables.h and .c, and a CSV for each multisine, and returns the needs.
 
     With `check` it writes nothing, and `stale` names the files that are absent, differ or are left
     over from another profile.
     """
-    made, target = design(profile), Path(folder)
+    made, target = design(profile), Path(output)
     if (target / EXPORT_MANIFEST).exists():
         raise InputError(f"{target} is an export; use `cellsonde export` on it")
     files = c_files(made) | waveform_files(made)

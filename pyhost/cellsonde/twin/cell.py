@@ -36,6 +36,7 @@ class Physics(NamedTuple):
 class TwinCell:
     """A simulated cell. `seed` draws how it differs from its batch, new and in ageing.
 
+    `alpha` is a liquid cell's transfer coefficient.
     `conductivity` is that of a solid cell's cathode, relative to a sound one; 0.1 is a poor one.
     """
 

@@ -22,6 +22,8 @@ class Cells(Protocol):
 
 
 def _cells(profile: Profile, cells: Sequence[TwinCell]) -> Cells:
+    if profile.twin.model != "liquid" and any(cell.alpha != TwinCell.alpha for cell in cells):
+        raise InputError("a cell's alpha is for the liquid twin; a DFN's is twin.alpha")
     if profile.twin.model == "solid":
         return SolidCells(cells, profile.cell.capacity_ah)
     if any(cell.conductivity != 1 for cell in cells):
