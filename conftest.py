@@ -10,6 +10,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# The tests already fill every core.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -59,6 +62,19 @@ def physics():
 def _own_files(pytestconfig, tmp_path_factory):
     os.environ["CELLSONDE_FLASH"] = str(tmp_path_factory.mktemp("state") / "native.flash")
     os.environ["CELLSONDE_CACHE"] = str(pytestconfig.rootpath / "build/images")
+
+
+@pytest.fixture
+def share_runs(tmp_path_factory):
+    """Lets a study's folder resume from the runs of other tests in the group "studies"."""
+
+    def share(folder):
+        runs = tmp_path_factory.getbasetemp() / "runs"
+        for own in (runs, folder):
+            own.mkdir(exist_ok=True)
+        (folder / "runs").symlink_to(runs)
+
+    return share
 
 
 @pytest.fixture

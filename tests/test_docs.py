@@ -63,10 +63,16 @@ def run(line, cli):
 
 @pytest.mark.usefixtures("cross_tools", "physics", "own_flash")
 @pytest.mark.parametrize(
-    "page", [own for own in PAGES if BLOCKS.search(own.read_text())], ids=lambda own: own.name
+    "page",
+    [
+        pytest.param(own, id=own.name, marks=pytest.mark.xdist_group(own.stem))
+        for own in PAGES
+        if BLOCKS.search(own.read_text())
+    ],
 )
-def test_a_pages_commands_run(page, cli, request, tmp_path, monkeypatch):
+def test_a_pages_commands_run(page, cli, request, share_runs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    share_runs(tmp_path / "studies")
     names = a_users_files()
     for kind, block in BLOCKS.findall(page.read_text()):
         for name in filter(block.__contains__, FILES):

@@ -134,23 +134,27 @@ static bool put_report(sonde_run *run, const sonde_profile *profile, uint32_t ce
            !((report.flags | report.levels.flags) & SPOILED);
 }
 
-/* When-new values cannot be taken again, so those of a stage that has not run are kept. */
+/* When-new values cannot be taken again, so those of a stage that has not run are kept. The run's
+ * own record does not show them. To spare the stack, what is stored is put together in `old`. */
 static void replace_baseline(sonde_run *run, sonde_station *station, sonde_record *record,
-                             const sonde_record *old)
+                             sonde_record *old)
 {
-    sonde_record both = *record;
-    if (both.nfr_intercept_v.exponent == SONDE_ABSENT) {
-        both.nfr_intercept_v = old->nfr_intercept_v;
-        both.sweep_hash = old->sweep_hash;
-    }
-    if (!station->profile->spectrum && has_levels_near(old, record, SAME_PPM, SAME_MC)) {
-        both.sinad_db = old->sinad_db;
-        both.odd_rms_v = old->odd_rms_v;
-        both.even_rms_v = old->even_rms_v;
-        both.multisine_hash = old->multisine_hash;
-    }
-    store(run, station, &both);
-    record->number = both.number;
+    const sonde_record *sweep = record->nfr_intercept_v.exponent == SONDE_ABSENT ? old : record;
+    const sonde_record *levels =
+        !station->profile->spectrum && has_levels_near(old, record, SAME_PPM, SAME_MC) ? old
+                                                                                       : record;
+    sonde_real kept[] = {sweep->nfr_intercept_v, levels->sinad_db, levels->odd_rms_v,
+                         levels->even_rms_v};
+    uint32_t sweep_hash = sweep->sweep_hash, multisine_hash = levels->multisine_hash;
+    *old = *record;
+    old->nfr_intercept_v = kept[0];
+    old->sinad_db = kept[1];
+    old->odd_rms_v = kept[2];
+    old->even_rms_v = kept[3];
+    old->sweep_hash = sweep_hash;
+    old->multisine_hash = multisine_hash;
+    store(run, station, old);
+    record->number = old->number;
 }
 
 void sonde_run_diagnosed(sonde_run *run, sonde_station *station)

@@ -17,7 +17,11 @@ from cellsonde.studies.alpha import kinetic_setup
 from cellsonde.studies.instrument import Excitation, excitation, multisine_levels, multisine_record
 from cellsonde.studies.runs import Runner
 
-pytestmark = [pytest.mark.usefixtures("physics"), pytest.mark.filterwarnings("ignore")]
+pytestmark = [
+    pytest.mark.usefixtures("physics"),
+    pytest.mark.filterwarnings("ignore"),
+    pytest.mark.xdist_group("studies"),
+]
 
 
 def study(cli, folder, *arguments):
@@ -28,7 +32,8 @@ def study(cli, folder, *arguments):
     return result
 
 
-def test_alpha_shapes_the_levels_and_a_hidden_one_is_found(cli, tmp_path):
+def test_alpha_shapes_the_levels_and_a_hidden_one_is_found(cli, tmp_path, share_runs):
+    share_runs(tmp_path)
     levels = {own["alpha"]: own for own in study(cli, tmp_path, "alpha")["levels"]}
     assert list(levels) == [0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
     assert levels[0.5]["even_db"] < min(levels[0.4]["even_db"], levels[0.5]["odd_db"]) - 15
@@ -68,7 +73,8 @@ def test_levels_that_cannot_tell_alpha_are_refused(tmp_path, levels, cause):
 
 
 @pytest.mark.parametrize("factors", [7, 21])
-def test_morris_ranks_alpha_first(cli, tmp_path, factors):
+def test_morris_ranks_alpha_first(cli, tmp_path, factors, share_runs):
+    share_runs(tmp_path)
     effects = study(cli, tmp_path, "morris", "--trajectories", 2, "--factors", factors)["effects"]
     assert {len(own) for own in effects.values()} == {factors}
     assert effects["odd_db"][0]["factor"] == "alpha"
@@ -109,7 +115,8 @@ def test_a_failed_solve_is_reported_and_not_kept(tmp_path):
         runner.run("", {"absurd": tasks["absurd"]})
 
 
-def test_ageing_writes_a_table_and_a_model(cli, tmp_path):
+def test_ageing_writes_a_table_and_a_model(cli, tmp_path, share_runs):
+    share_runs(tmp_path)
     result = study(cli, tmp_path, "ageing", "--cycles", 200, "--cells", 4)
     health, r_ohm = ([own[key] for own in result["checkups"]] for key in ("soh_percent", "r_ohm"))
     assert 100 == health[0] > health[1] > health[2] > 90
