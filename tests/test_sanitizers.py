@@ -24,7 +24,7 @@ def test_the_same_vectors_pass_under_sanitizers(narrow, tmp_path, pytestconfig, 
     environment = os.environ | {
         "CELLSONDE_TEST_BINDING": str(binding),
         "LD_PRELOAD": " ".join(runtimes),
-        "ASAN_OPTIONS": "detect_leaks=0",
+        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0",
     }
     script = (
         "import sys, pytest; status = pytest.main(sys.argv[1:]); "

@@ -5,7 +5,9 @@ import fcntl
 import mmap
 import os
 import select
+import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -87,6 +89,14 @@ class NativeTransport:
             self._file.close()
 
 
+def _on_one_core() -> list[str]:
+    """QEMU's threads wake each other for every byte of the UART, which is slow across cores."""
+    if sys.platform != "linux" or not (taskset := shutil.which("taskset")):
+        return []
+    cores = sorted(os.sched_getaffinity(0))
+    return [taskset, "-c", str(cores[os.getpid() % len(cores)])]
+
+
 def qemu_command(board: Board, image: Path, link: str) -> list[str]:
     serials = ["-serial", "null"] * board.qemu_serial + ["-serial", "chardev:link"]
     options = [
@@ -99,7 +109,16 @@ def qemu_command(board: Board, image: Path, link: str) -> list[str]:
         "-chardev",
         f"{link},id=link",
     ]
-    return [find_tool(QEMU), "-M", board.qemu_machine, *options, *serials, "-kernel", str(image)]
+    return [
+        *_on_one_core(),
+        find_tool(QEMU),
+        "-M",
+        board.qemu_machine,
+        *options,
+        *serials,
+        "-kernel",
+        str(image),
+    ]
 
 
 class QemuTransport:
