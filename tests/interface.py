@@ -13,7 +13,6 @@ import cellsonde
 from cellsonde._abi import ffi
 from cellsonde.cli import app
 
-ROOT = Path(__file__).parents[1]
 # The members of other structs are private state, or generated anew for each release.
 READ_WHOLE = (
     "phasor real line levels bla_line harmonics nfr_line interruption pulse_result estimate "

@@ -123,6 +123,7 @@ def test_ageing_writes_a_table_and_a_model(cli, tmp_path, share_runs):
     assert r_ohm[2] > r_ohm[0]
     assert result["rise"]["film_ohm"] > 5 * abs(result["rise"]["lost_lithium_ohm"])
     early, late = result["forecasts"][1]["errors_percent"]
+    assert late > early == pytest.approx(0.74)
     assert late / early == pytest.approx(2**0.5, rel=0.05)  # the film grows with the root of time
     assert 1 < result["forecasts"][0]["rate_factor"] < result["forecasts"][1]["rate_factor"]
     assert result["training"]["mae"] < 0.6 * result["training"]["mean_mae"]
