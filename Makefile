@@ -7,8 +7,11 @@ READY := .venv/.binding
 PHYSICS := .venv/.physics
 
 C_FILES := $(shell find c_kernels firmware hil -name '*.[ch]' -o -name '*.inc')
-HOST_C := $(wildcard c_kernels/src/*.c firmware/app/*.c firmware/boards/native/*.c)
-INCLUDES := -Ic_kernels/include -Ifirmware/app
+LIBRARY := c_kernels firmware/estimator
+LIBRARY_C := $(wildcard $(LIBRARY:%=%/src/*.c))
+LIBRARY_INCLUDES := $(LIBRARY:%=-I%/include) $(LIBRARY:%=-I%/src)
+HOST_C := $(LIBRARY_C) $(wildcard firmware/app/*.c firmware/app/jobs/*.c firmware/boards/native/*.c)
+INCLUDES := $(LIBRARY_INCLUDES) -Ifirmware/app
 STRICT := -std=c11 -O2 -Wall -Wextra -Wconversion -Wshadow -Wpedantic -Werror
 
 HOST_PACKAGES := python3 python3-venv python3-dev gcc libc6-dev git
@@ -29,24 +32,27 @@ provide = ($(1)) >/dev/null 2>&1 || { \
 	fi; \
 	($(1)) >/dev/null 2>&1 || { echo "Missing, and could not be installed: $(2)" >&2; false; }; }
 
-.PHONY: help demo test coverage lint format tables firmware flash hil fuzz bench baseline detections studies models lock cross test-tools clean
+.PHONY: help demo test test-all coverage lint format tables firmware flash hil fuzz bench baseline detections studies models lock cross test-tools clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
 
 demo: $(READY) cross ## Diagnose two simulated cells on the emulated Cortex-M4
 	@device=qemu:nucleo-f446re; ($(HAVE_CROSS)) >/dev/null 2>&1 || \
 		{ device=native; echo "Running on native in place of the emulator." >&2; }; \
 	$(BIN)/cellsonde demo --device $$device $(WITH_PROFILE) --out build/demo
 
-test: $(READY) $(PHYSICS) cross test-tools ## Run every test
-	$(BIN)/pytest -n auto --dist loadgroup
+test: $(READY) $(PHYSICS) cross test-tools ## Test every feature, in under 5 minutes
+	$(BIN)/pytest -n auto --dist loadgroup -m 'not slow'
 
-coverage: $(READY) ## Report the branch coverage of c_kernels and firmware/app; fails under 95 %
+test-all: test ## Run the slow tests too: searches, sanitizers, trainings, every compiler
+	$(BIN)/pytest -n auto --dist loadgroup -m slow
+
+coverage: $(READY) ## Report the branch coverage of the portable C; fails under 95 %
 	rm -rf build/coverage && $(BIN)/python -m tests.binding build/coverage --coverage -O0
 	CELLSONDE_TEST_BINDING=build/coverage/_sonde.so $(BIN)/pytest -q -n auto --device native \
 		tests/kernels tests/firmware hil/test_device.py
-	$(BIN)/gcovr build/coverage --filter c_kernels/ --filter firmware/app/ --merge-lines \
+	$(BIN)/gcovr build/coverage --filter c_kernels/ --filter firmware/estimator/ --filter firmware/app/ --merge-lines \
 		--txt-metric branch --txt - --html-details build/coverage/index.html --fail-under-branch 95
 
 lint: $(READY) cross ## Check style, types, layers and the C
@@ -57,6 +63,8 @@ lint: $(READY) cross ## Check style, types, layers and the C
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 	$(BIN)/clang-tidy --quiet $(HOST_C) -- -std=c11 $(INCLUDES)
 	rm -rf build/lint && $(BIN)/cellsonde export tiny -o build/lint >/dev/null
+	$(CC) $(STRICT) $(LIBRARY_INCLUDES) -shared -fPIC -Wl,--no-undefined $(LIBRARY_C) \
+		-o build/lint/library.so # needs nothing from firmware/app
 	for file in $(HOST_C) build/lint/example/*.c; do \
 		$(CC) $(STRICT) $(INCLUDES) -Ibuild/lint/include -c $$file -o /dev/null || exit; done
 	for cpu in cortex-m0 cortex-m4; do for file in $(filter %.c,$(filter-out %/native.c hil/%,$(C_FILES))); do \

@@ -20,10 +20,9 @@ def pytest_generate_tests(metafunc):
         named = metafunc.config.getoption("--device")
         names = [named] if named else DEVICES
         # Each device's tests stay in one process, which opens it once.
-        targets = [
-            pytest.param(name, marks=pytest.mark.xdist_group(name.replace(":", "-")))
-            for name in names
-        ]
+        marks = {name: [pytest.mark.xdist_group(name.replace(":", "-"))] for name in names}
+        marks.get("pty", []).append(pytest.mark.slow)
+        targets = [pytest.param(name, marks=own) for name, own in marks.items()]
         metafunc.parametrize("target", targets, indirect=True, scope="module")
 
 

@@ -9,9 +9,9 @@ from joblib import Parallel, delayed
 
 import cellsonde
 from cellsonde._abi import lib
-from cellsonde.analysis.diagnosis import diagnoses_of
-from cellsonde.analysis.recording import write_realisations
 from cellsonde.device import open_device
+from cellsonde.operate.diagnosis import diagnoses_of
+from cellsonde.operate.recording import write_realisations
 from cellsonde.profile import Profile, load_profile
 from cellsonde.twin import TwinCell, TwinRig
 

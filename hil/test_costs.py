@@ -58,6 +58,7 @@ def test_the_generators_estimates_follow_the_counts(core, size):
 
 @pytest.mark.parametrize("level", ["-O0", "-Os", "-O3"])
 @pytest.mark.parametrize("core", CORES)
+@pytest.mark.slow
 def test_other_optimisation_levels_give_the_same_bits(core, level, monkeypatch):
     monkeypatch.setattr("hil.bench.toolchain.OUR_FLAGS", [*OUR_FLAGS, level])
     costs = [WORKS[work](core) for work in ("svr64x8", "ici100")]

@@ -10,10 +10,10 @@ from cellsonde import DeviceError, FaultError
 from cellsonde._abi import lib
 from cellsonde._errors import KernelError
 from cellsonde._types import no_progress
-from cellsonde.analysis.history import entries_of
-from cellsonde.analysis.proof import prove, run_mismatch
 from cellsonde.device import Device
 from cellsonde.device.link import Link, struct, words
+from cellsonde.operate.history import entries_of
+from cellsonde.proof.verify import prove, run_mismatch
 from cellsonde.reference.diagnosis import schedule
 from cellsonde.twin import TwinCell, TwinRig
 from cellsonde.twin.rig import PausingCharger

@@ -43,6 +43,7 @@ def openocd(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("board", BOARDS)
+@pytest.mark.slow
 def test_a_build_gives_the_same_bytes_from_another_folder(board, cli, tmp_path, monkeypatch):
     first = json.loads(cli("build", "--board", board, "-o", tmp_path / "a", "--json")[1])
     for folder in ("c_kernels", "firmware"):

@@ -5,14 +5,19 @@ import re
 import shutil
 import subprocess
 from contextlib import suppress
+from functools import partial
 
 import pytest
 
 from cellsonde import DeviceError, write_tables
 from cellsonde._abi import lib
-from cellsonde.analysis.proof_cases import cases
+from cellsonde._types import no_progress
 from cellsonde.device import open_device
+from cellsonde.device.image import LIBRARY
+from cellsonde.device.jobs import DeviceJob
 from cellsonde.device.link import unframe
+from cellsonde.kernels import Kernels
+from cellsonde.proof.verify import cases
 from cellsonde.twin import TwinCell, TwinRig
 from conftest import needs
 from tests.firmware.test_log import fresh
@@ -53,11 +58,12 @@ def conversations():
         )
         device.results(made.tables), device.records(made.tables), device.history()
         yield b"".join(said)
-        for case in cases(4000):
+        small = Kernels(partial(DeviceJob, device.link, 4000, no_progress))
+        for kernel, case in cases():
             said.clear()
             with suppress(DeviceError):
-                case.run(device.kernels)
-            if sum(map(len, said)) < 3000 and len(case.arguments[1]) < 1000:
+                getattr(small, kernel)(*case.arguments)
+            if 0 < sum(map(len, said)) < 3000 and len(case.arguments[1]) < 1000:
                 yield b"".join(said)
 
 
@@ -72,6 +78,7 @@ def histories():
 @pytest.mark.parametrize(
     ("name", "seeds", "runs"), [("frames", conversations, 8000), ("log", histories, 3000)]
 )
+@pytest.mark.slow
 def test_the_fuzzer_finds_nothing(name, seeds, runs, tmp_path, pytestconfig):
     needs(shutil.which("clang"), "clang")
     root, corpus = pytestconfig.rootpath, tmp_path / "corpus"
@@ -79,9 +86,7 @@ def test_the_fuzzer_finds_nothing(name, seeds, runs, tmp_path, pytestconfig):
     corpus.mkdir()
     for number, seed in enumerate(seeds()):
         (corpus / str(number)).write_bytes(seed)
-    folders = [
-        root / folder for folder in ("c_kernels/src", "firmware/app", "firmware/boards/native")
-    ]
+    folders = [root / folder for folder in (*LIBRARY, "firmware/app", "firmware/boards/native")]
     command = [
         "clang",
         "-std=c11",
@@ -90,11 +95,11 @@ def test_the_fuzzer_finds_nothing(name, seeds, runs, tmp_path, pytestconfig):
         "-fsanitize=fuzzer,address,undefined",
         "-fno-sanitize-recover=all",
     ]
-    command += [f"-I{folder}" for folder in (root / "c_kernels/include", *folders[1:], tmp_path)]
+    command += [f"-I{folder}" for folder in (*folders, tmp_path)]
     sources = [
         root / f"hil/fuzz/{name}.c",
         "sonde_tables.c",
-        *(c for f in folders for c in f.glob("*.c")),
+        *(c for f in folders for c in f.rglob("*.c")),
     ]
     subprocess.run([*command, *sources, "-o", "fuzzer"], cwd=tmp_path, check=True)
 

@@ -10,11 +10,11 @@ from elftools.elf.elffile import ELFFile
 
 import cellsonde
 from cellsonde._types import no_progress
-from cellsonde.analysis.proof import prove
 from cellsonde.device import BOARDS, Device
 from cellsonde.device.image import FLAGS, build_image
 from cellsonde.device.link import Link
 from cellsonde.device.transports import QemuTransport
+from cellsonde.proof.verify import prove
 from cellsonde.tables import design
 from hil.bench.stack import image_stack_bytes
 
@@ -30,6 +30,7 @@ def symbols(image):
         }
 
 
+@pytest.mark.slow
 def test_verify_catches_one_flipped_bit_in_an_images_table(tmp_path):
     made = design("tiny")
     image = build_image(MICROBIT, made)
@@ -45,6 +46,7 @@ def test_verify_catches_one_flipped_bit_in_an_images_table(tmp_path):
     assert result.failures[0].startswith("diagnosis: device differs")
 
 
+@pytest.mark.slow
 def test_the_demo_on_the_cortex_m4(cli, tmp_path):
     status, out, _ = cli("demo", "--device", "qemu:nucleo-f446re", "--out", tmp_path, "--json")
     result = json.loads(out)
@@ -83,6 +85,7 @@ def test_the_printed_table_size_is_the_images(preset):
     )
 
 
+@pytest.mark.slow
 def test_a_profile_too_large_for_the_board_is_refused():
     with pytest.raises(cellsonde.InputError, match="more RAM than microbit"):
         build_image(MICROBIT, design("m50"))

@@ -7,9 +7,9 @@ import pytest
 
 import cellsonde
 from cellsonde._abi import lib
-from cellsonde.analysis.diagnosis import diagnoses_of
-from cellsonde.analysis.proof import run_mismatch
 from cellsonde.device import open_device
+from cellsonde.operate.diagnosis import diagnoses_of
+from cellsonde.proof.verify import run_mismatch
 from cellsonde.twin import TwinCell, TwinRig
 from tests.firmware.test_detectors import brief, diagnoses, resistor, rig
 from tests.profiles import edited
@@ -19,6 +19,7 @@ HERTZ = 0.1, 0.3162, 1, 3.162, 10, 31.62, 100
 FEATURES = [f"{part}_{f}" for part in ("re", "im") for f in HERTZ] + ["temp_C", "soc_pct"]
 
 
+@pytest.mark.slow
 def test_real_cells_train_a_model_that_gives_the_same_bits_in_an_image(cli, data, tmp_path):
     table, model, profile = data / "soh/wmg_dib_eis.csv", tmp_path / "m.json", tmp_path / "p.toml"
     columns = "--target", "soh", "--group", "cell", "--features", ",".join(FEATURES)

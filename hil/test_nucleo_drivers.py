@@ -8,13 +8,14 @@ from elftools.elf.elffile import ELFFile
 from unicorn.arm_const import UC_ARM_REG_PC
 
 import cellsonde
-from cellsonde import FaultError, kernels
+from cellsonde import FaultError
 from cellsonde._abi import lib
-from cellsonde.analysis.diagnosis import diagnoses_of
-from cellsonde.analysis.history import entries_of
 from cellsonde.device import BOARDS, Device, connect
 from cellsonde.device.image import build_image
 from cellsonde.device.link import Link, frame, words
+from cellsonde.kernels import direct
+from cellsonde.operate.diagnosis import diagnoses_of
+from cellsonde.operate.history import entries_of
 from cellsonde.reference.diagnosis import schedule
 from cellsonde.tables import design
 from cellsonde.twin import TwinCell, TwinRig
@@ -86,7 +87,7 @@ def test_a_diagnosis_is_paced_by_the_timer_and_equals_the_kernels(chip):
     times, frames = (np.array(column) for column in zip(*chip.samples, strict=True))
     assert np.abs(times - times[0] - (holds.cumsum() - holds[0])).max() < 100
     np.testing.assert_allclose(frames[:, 0], setpoints / 4096, atol=1.5)
-    results = kernels.diagnose(MADE.tables, holds.cumsum(), frames, 25_000)
+    results = direct.diagnose(MADE.tables, holds.cumsum(), frames, 25_000)
     expected = diagnoses_of(MADE, results)[0]
     measured = result.diagnoses[0]
     assert (measured.spectrum, measured.interruption) == (expected.spectrum, expected.interruption)

@@ -1,8 +1,9 @@
 import numpy as np
+import pytest
 
 from cellsonde._abi import fields, lib
-from cellsonde.analysis.history import entries_of
 from cellsonde.device import open_device
+from cellsonde.operate.history import entries_of
 from cellsonde.twin import TwinCell, TwinRig
 
 
@@ -17,6 +18,7 @@ class Replay:
         return self.frames[start : start + len(setpoints)]
 
 
+@pytest.mark.slow
 def test_1000_diagnoses_across_the_timers_wrap_give_one_result():
     with open_device("native", "tiny") as (device, made):
         first = device.diagnose(

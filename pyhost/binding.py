@@ -5,20 +5,26 @@ from pathlib import Path
 
 from cffi import FFI
 
-INCLUDE = [Path("c_kernels/include"), Path("firmware/app"), Path("firmware/boards/native")]
-SOURCES = [Path("c_kernels/src"), *INCLUDE[1:]]
-# Each comes after those that it uses.
-LIBRARY = (
-    "base real transform spectrum ici svr model harmonics bla blocks pulse guard charge diagnosis"
-)
-HEADERS = [f"sonde/{name}.h" for name in LIBRARY.split()]
-HEADERS += [f"{name}.h" for name in ("record", "log", "protocol", "acquisition", "port", "native")]
+INCLUDE = [Path(own) for own in ("c_kernels/include", "firmware/estimator/include")]
+SOURCES = [Path(own) for own in ("c_kernels/src", "firmware/estimator/src")]
+APPLICATION = [Path("firmware/app"), Path("firmware/boards/native")]
+PUBLIC = sorted(f"sonde/{path.name}" for folder in INCLUDE for path in folder.glob("sonde/*.h"))
+INCLUDE, SOURCES = INCLUDE + SOURCES + APPLICATION, SOURCES + APPLICATION
+
+
+def text_of(header: str) -> str:
+    return next(folder / header for folder in INCLUDE if (folder / header).exists()).read_text()
+
+
+def in_order(headers: list[str]) -> list[str]:
+    """Each after those that it includes."""
+    used = ([*in_order(re.findall(r'#include "(.*)"', text_of(own))), own] for own in headers)
+    return list(dict.fromkeys(header for own in used for header in own))
 
 
 def declarations(header: str) -> str:
     """A header as cffi takes it: numbers stay, and the compiler supplies other constants."""
-    text = next(folder / header for folder in INCLUDE if (folder / header).exists()).read_text()
-    text = re.sub(r"/\*.*?\*/|#ifdef .*?#endif", "", text, flags=re.DOTALL)
+    text = re.sub(r"/\*.*?\*/|#ifdef .*?#endif", "", text_of(header), flags=re.DOTALL)
     text = text.replace("\\\n", "")
     text = re.sub(r"^#define (\w+) +\(.*$", r"#define \1 ...", text, flags=re.MULTILINE)
     return re.sub(r"^#(?!define \w+ +\S).*$", "", text, flags=re.MULTILINE)
@@ -28,13 +34,14 @@ def files(pattern: str, folders: list[Path]) -> list[str]:
     return sorted(str(path) for folder in folders for path in folder.rglob(pattern))
 
 
+HEADERS = in_order([*PUBLIC, "operations.h", "native.h"])
 builder = FFI()
 builder.cdef("\n".join(map(declarations, HEADERS)))
 builder.set_source(
     "cellsonde._sonde",
     "\n".join(f'#include "{header}"' for header in HEADERS),
     sources=files("*.c", SOURCES),
-    depends=files("*.h", INCLUDE + SOURCES),
+    depends=files("*.h", INCLUDE),
     include_dirs=[str(folder) for folder in INCLUDE],
     # Python's own flags would make signed overflow wrap, which no MCU build does.
     extra_compile_args=["-std=c11", "-fno-wrapv"],

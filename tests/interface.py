@@ -16,7 +16,7 @@ from cellsonde.cli import app
 # The members of other structs are private state, or generated anew for each release.
 READ_WHOLE = (
     "phasor real line levels bla_line harmonics nfr_line interruption pulse_result estimate "
-    "prediction setpoint prior report"
+    "prediction setpoint prior report reading"
 )
 READ_IN_PART = {
     "blocks": "flags",

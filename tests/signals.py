@@ -1,11 +1,14 @@
-"""Test inputs, and the comparison of the C with its twin."""
+"""Test inputs, and the comparison of the C with its reference."""
+
+from importlib import import_module
 
 import numpy as np
 from hypothesis import strategies as st
 
-from cellsonde import Record, kernels, reference
+from cellsonde import Record
 from cellsonde._abi import lib
 from cellsonde._errors import KernelError
+from cellsonde.kernels import direct, host
 
 LOW, HIGH = lib.SONDE_SAMPLE_MIN, lib.SONDE_SAMPLE_MAX
 SHAPES = ("noise", "rails", "lowest", "square", "sine", "lsb")
@@ -26,20 +29,31 @@ def samples(draw, shape, count, channels, cycles=1):
     }[shape]().astype(np.int32)
 
 
+def sides(function):
+    """The C and the reference."""
+    module = {"voltages": "blocks", "nfr_fit": "harmonics", "diagnose": "diagnosis"}.get(
+        function, function
+    )
+    ours = getattr(host, function, None) or getattr(direct, function)
+    return ours, getattr(import_module(f"cellsonde.reference.{module}"), function)
+
+
 def agreed(function, *arguments):
-    """The result of the C kernel, after checking that the twin gives the same words."""
-    ours, twins = getattr(kernels, function)(*arguments), getattr(reference, function)(*arguments)
-    for own, twin in zip(ours, twins, strict=True) if isinstance(ours, tuple) else [(ours, twins)]:
-        np.testing.assert_array_equal(own, twin, strict=True)
+    """The result of the C kernel, after checking that the reference gives the same words."""
+    ours, specified = (side(*arguments) for side in sides(function))
+    for pair in (
+        zip(ours, specified, strict=True) if isinstance(ours, tuple) else [(ours, specified)]
+    ):
+        np.testing.assert_array_equal(*pair, strict=True)
     return ours
 
 
 def refusal(function, *arguments):
     """The status with which both refuse."""
     statuses = []
-    for side in (kernels, reference):
+    for side in sides(function):
         try:
-            getattr(side, function)(*arguments)
+            side(*arguments)
         except KernelError as error:
             statuses.append(error.status)
     assert len(statuses) == 2

@@ -4,9 +4,12 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 import cellsonde
 
 
+@pytest.mark.slow
 def test_a_wheel_made_from_the_sdist_works_away_from_the_checkout(
     pytestconfig, tmp_path, cross_tools
 ):

@@ -12,6 +12,7 @@ SUITES = ["tests/kernels", "tests/firmware"]
 
 
 @pytest.mark.parametrize("narrow", [0, 1], ids=["64-bit products", "Cortex-M0 products"])
+@pytest.mark.slow
 def test_the_same_vectors_pass_under_sanitizers(narrow, tmp_path, pytestconfig, monkeypatch):
     monkeypatch.chdir(pytestconfig.rootpath)
     checks = "-fsanitize=address,undefined", "-fno-sanitize-recover=all"

@@ -219,6 +219,9 @@ SONDE_INLINE int32_t mac_pairs(int32_t sum, uint32_t a, uint32_t b)
 #endif
 }
 
+/* Two words that are only loaded together, and are no complex number. */
+typedef sonde_phasor word_pair;
+
 /* Both words at once (LDRD, STRD), which gcc does not find by itself. */
 SONDE_INLINE sonde_phasor load(const sonde_phasor *from)
 {

@@ -1,6 +1,16 @@
-/* Solves the least-squares line from the sums of ici_detect.c.
+/* Solves dE = -I R - I k sqrt(t) from the sums of ici_detect.c.
  *
- * The residual is a small difference of large sums: one count of noise on a full-scale slope
+ * Over the n points, with x = sqrt(t) as ici_root.h scales it, y the voltage, y0 the last loaded
+ * voltage, and the moments Sab = n sum(a b) - sum(a) sum(b):
+ *
+ *   k     = -Sxy / (Sxx I)
+ *   R     = -(sum(y - y0) Sxx - sum(x) Sxy) / (n Sxx I)
+ *   k_err = sqrt((Sxx Syy - Sxy^2) / (n - 2)) / |Sxx I|
+ *   R_err = k_err sqrt(sum(x^2) / n)
+ *
+ * and k is then scaled from a unit of x to a root second.
+ *
+ * Sxx Syy - Sxy^2 is a small difference of large sums: one count of noise on a full-scale slope
  * cancels 46 bits. So each difference of products is formed exactly, in 124 bits. */
 #include "ici_root.h"
 #include "real_math.h"
@@ -8,7 +18,19 @@
 #include "sonde/ici.h"
 
 #define ROOT_PI_BY_8 REAL(1345735808, -31)
-#define LEAST_AGE 20 /* of the load, in lengths of the fitted rest */
+#define ROOT_MILLION REAL(1000 << 21, -21) /* root microseconds in a root second */
+#define LEAST_POINTS 3
+#define LEAST_AGE 20    /* of the load, in lengths of the fitted rest */
+#define LEAST_STEADY 20 /* the load's mean over its change at the end */
+#define LEAST_GAPS 5    /* the fitted rest over the gap at its edge */
+
+typedef struct {
+    int64_t xx, xy, yy;
+} moments;
+
+typedef struct {
+    real value, error;
+} estimate;
 
 /* Sums of the products of 31-bit limbs, worth 1, 2^31 and 2^62. Such limbs keep each one signed. */
 typedef struct {
@@ -79,11 +101,12 @@ static uint32_t judge(sonde_real *value_to, sonde_real *error_to, real value, re
 
 static uint32_t load_flags(const sonde_ici_rest *rest, real current)
 {
-    uint32_t flags = rest->gap_us > rest->last_us / 5 ? SONDE_FLAG_EDGE_GAP : 0u;
+    uint32_t flags = rest->gap_us > rest->last_us / LEAST_GAPS ? SONDE_FLAG_EDGE_GAP : 0u;
+    bool tapered = 4 * size_of(rest->settled) < 3 * size_of(rest->after_step);
     real change =
         sonde_real_of(mac_wide(-rest->load_sum, rest->settled, (int32_t)rest->load_count));
-    if (4 * size_of(rest->settled) < 3 * size_of(rest->after_step) ||
-        sonde_real_exceeds(sonde_real_scale(change, 20), sonde_real_of(rest->load_sum))) {
+    if (tapered ||
+        sonde_real_exceeds(sonde_real_scale(change, LEAST_STEADY), sonde_real_of(rest->load_sum))) {
         flags |= SONDE_FLAG_UNSTEADY_LOAD;
     }
     /* The load's last step adds about (step / current) sqrt(rest / age) to k, relatively. */
@@ -93,6 +116,30 @@ static uint32_t load_flags(const sonde_ici_rest *rest, real current)
         flags |= SONDE_FLAG_SHORT_LOAD;
     }
     return flags;
+}
+
+/* I: the load's mean, less that of the `n` fitted points. */
+static real step_of_current(const sonde_ici_rest *rest, real n)
+{
+    real loaded = sonde_real_per(sonde_real_of(rest->load_sum), (int32_t)rest->load_count);
+    return sonde_real_add(loaded, sonde_real_div(sonde_real_of(-rest->current_sum), n));
+}
+
+/* (Sxx Syy - Sxy^2) / (n - 2) */
+static real residual_variance(const moments *s, uint32_t points)
+{
+    int64_t high, low = cross(s->xx, s->yy, s->xy, s->xy, &high);
+    real squares =
+        high < 0 ? REAL_ZERO /* a sum of squares that rounding took below zero */
+                 : sonde_real_add(sonde_real_shift(sonde_real_of(high), 62), sonde_real_of(low));
+    return sonde_real_per(squares, (int32_t)points - 2);
+}
+
+/* The units of x in a root second. */
+static real root_second(const sonde_ici_tables *tables)
+{
+    int32_t bits = ROOT_BITS - (int32_t)root_bits(tables->window_end_us);
+    return REAL(ROOT_MILLION, exponent_of(ROOT_MILLION) + bits);
 }
 
 sonde_status sonde_ici_result(const sonde_ici *ici, uint32_t cell, sonde_interruption *result)
@@ -113,43 +160,36 @@ sonde_status sonde_ici_result(const sonde_ici *ici, uint32_t cell, sonde_interru
     result->last_us = rest->last_us;
     result->points = rest->points;
 
-    real n = sonde_real_of(rest->points ? rest->points : 1);
-    real current =
-        sonde_real_add(sonde_real_per(sonde_real_of(rest->load_sum), (int32_t)rest->load_count),
-                       sonde_real_div(sonde_real_of(-rest->current_sum), n));
+    real n = sonde_real_of(rest->points ? rest->points : 1), current = step_of_current(rest, n);
     real_store(&result->current, current);
-
-    int64_t xx = moment(rest->points, rest->xx, rest->x, rest->x);
-    int64_t xy = moment(rest->points, sums->xy, rest->x, sums->y);
-    int64_t yy = moment(rest->points, sums->yy, sums->y, sums->y);
-    int64_t high, low = cross(xx, yy, xy, xy, &high);
-    uint32_t no_fit = rest->points < 3 || xx == 0 ? SONDE_FLAG_FEW_POINTS : 0u;
+    const moments s = {.xx = moment(rest->points, rest->xx, rest->x, rest->x),
+                       .xy = moment(rest->points, sums->xy, rest->x, sums->y),
+                       .yy = moment(rest->points, sums->yy, sums->y, sums->y)};
+    uint32_t no_fit = rest->points < LEAST_POINTS || s.xx == 0 ? SONDE_FLAG_FEW_POINTS : 0u;
     if (!no_fit && !sonde_real_exceeds(current, sonde_real_of(2 * ici->tables->rest_current))) {
         no_fit = SONDE_FLAG_NO_CURRENT;
     }
-    /* Every value is a multiple of `scale`, and so absent with it. */
-    real spread = sonde_real_of(xx), covariance = sonde_real_of(xy);
+
+    /* -1 / (Sxx I). Every value is a multiple of it, and so absent with it. */
+    real sxx = sonde_real_of(s.xx), sxy = sonde_real_of(s.xy);
     real scale = no_fit ? REAL_ABSENT
-                        : sonde_real_div(real_negate(REAL_ONE), sonde_real_times(spread, current));
-    real residual =
-        high < 0 ? REAL_ZERO /* a sum of squares that rounding took below zero */
-                 : sonde_real_add(sonde_real_shift(sonde_real_of(high), 62), sonde_real_of(low));
-    real slope_err =
-        sonde_real_times(sonde_real_sqrt(sonde_real_per(residual, (int32_t)rest->points - 2)),
-                         mantissa_of(scale) < 0 ? real_negate(scale) : scale);
+                        : sonde_real_div(real_negate(REAL_ONE), sonde_real_times(sxx, current));
+    real scatter = sonde_real_sqrt(residual_variance(&s, rest->points));
+    estimate slope = {sonde_real_times(sxy, scale), sonde_real_times(scatter, real_size(scale))};
+
     real rise = sonde_real_of(mac_wide(sums->y, -(int32_t)rest->points, result->voltage));
-    real intercept = sonde_real_add(sonde_real_times(rise, spread),
-                                    sonde_real_times(covariance, sonde_real_of(-rest->x)));
-    real r = sonde_real_times(sonde_real_div(intercept, n), scale);
-    real r_err =
-        sonde_real_times(slope_err, sonde_real_sqrt(sonde_real_div(sonde_real_of(rest->xx), n)));
-    real root_second = REAL(1000 << 21, 2 - (int32_t)root_bits(ici->tables->window_end_us));
-    real k = sonde_real_times(sonde_real_times(covariance, scale), root_second);
-    real k_err = sonde_real_times(slope_err, root_second);
-    real_store(&result->sigma, sonde_real_times(k, ROOT_PI_BY_8));
-    real_store(&result->sigma_err, sonde_real_times(k_err, ROOT_PI_BY_8));
-    uint32_t fit_flags =
-        judge(&result->r, &result->r_err, r, r_err) | judge(&result->k, &result->k_err, k, k_err);
+    real intercept =
+        sonde_real_add(sonde_real_times(rise, sxx), sonde_real_times(sxy, sonde_real_of(-rest->x)));
+    real rms_x = sonde_real_sqrt(sonde_real_div(sonde_real_of(rest->xx), n));
+    estimate r = {sonde_real_times(sonde_real_div(intercept, n), scale),
+                  sonde_real_times(slope.error, rms_x)};
+    uint32_t fit_flags = judge(&result->r, &result->r_err, r.value, r.error);
+
+    real unit = root_second(ici->tables);
+    estimate k = {sonde_real_times(slope.value, unit), sonde_real_times(slope.error, unit)};
+    fit_flags |= judge(&result->k, &result->k_err, k.value, k.error);
+    real_store(&result->sigma, sonde_real_times(k.value, ROOT_PI_BY_8));
+    real_store(&result->sigma_err, sonde_real_times(k.error, ROOT_PI_BY_8));
     result->flags = flags | (no_fit ? no_fit : fit_flags | load_flags(rest, current));
     return SONDE_OK;
 }

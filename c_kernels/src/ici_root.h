@@ -1,8 +1,10 @@
-/* The abscissa of the ICI fit: x = sqrt(t_us) 2^(23 - root_bits(window end)), at most 2^23. */
+/* The abscissa of the ICI fit: x = sqrt(t_us) 2^(ROOT_BITS - root_bits(window end)). */
 #ifndef SONDE_ICI_ROOT_H
 #define SONDE_ICI_ROOT_H
 
 #include "arith.h"
+
+#define ROOT_BITS 23 /* x is at most 2^23 */
 
 /* Bits before the point in the root of `time_us`. */
 static inline uint32_t root_bits(uint32_t time_us)

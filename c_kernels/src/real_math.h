@@ -48,6 +48,16 @@ static inline real real_negate(real a)
     return REAL(0u - (uint32_t)a, exponent_of(a));
 }
 
+static inline real real_size(real a)
+{
+    return mantissa_of(a) < 0 ? real_negate(a) : a;
+}
+
+static inline real real_minus(real a, real b)
+{
+    return sonde_real_add(a, real_negate(b));
+}
+
 static inline real real_load(sonde_real a)
 {
     return REAL(a.mantissa, a.exponent);

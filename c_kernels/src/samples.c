@@ -9,7 +9,7 @@ bool sonde_samples_fit(const int32_t *samples, size_t count)
     for (; count >= AT_ONCE; count -= AT_ONCE, samples += AT_ONCE) {
         SONDE_UNROLL
         for (size_t i = 0; i < AT_ONCE; i += 2) {
-            sonde_phasor two = load((const sonde_phasor *)(samples + i));
+            word_pair two = load((const word_pair *)(samples + i));
             seen |= sub(two.re, SONDE_SAMPLE_MIN) | sub(two.im, SONDE_SAMPLE_MIN);
         }
     }

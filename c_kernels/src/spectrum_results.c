@@ -1,23 +1,55 @@
 /* Turns the sums of spectrum.c into lines and levels, corrected for the three things that fake
- * distortion: drift, a delay between the channels, and a distorting current source. */
+ * distortion. For a line at angle a = pi bin / period, over P periods:
+ *
+ *   mean    X = sum(X_p) / P - d (-1 + j cot a) / period,  with d the drift per period
+ *   noise   var X = sum |X_p - mean|^2 / (P (P - 1))
+ *   skew    V is turned by e^(-2 j a skew), with the skew in samples
+ *   Z       V / I on an excited line,  var Z = (var V + |Z|^2 var I) / |I|^2
+ *   source  V - Z I on a detection line, with Z from its excited neighbours
+ *
+ * A level is the root of the mean of |V|^2 over the lines of one kind. */
 #include <string.h>
 
 #include "line_sums.h"
 #include "samples.h"
 
 #define PI REAL(1686629713, -29)
+#define MINUS_TWO REAL(-(1 << 30), -29)
+#define SKEW_BITS 16
+_Static_assert(SONDE_SKEW_ONE == 1 << SKEW_BITS, "a skew is scaled by a shift");
 
-/* One channel's mean at one line, in counts and counts^2. */
+/* Ratios of powers, as powers of two. */
+#define CLEAR_BITS 2               /* an amplitude is clear of its noise at twice that */
+#define DIVISOR_BITS 8             /* a current can be divided by at 16 times its noise */
+#define EXCITED_TRANSIENT_BITS 10  /* a transient counts at 3 % of an excited line */
+#define DETECTION_TRANSIENT_BITS 2 /* and at half of a detection line */
+#define TRANSIENT_NOISE_BITS 3     /* under this, it is the noise of its own estimate */
+#define DRIVEN_BITS 4    /* Z is interpolated to an eighth, which may be half of what is left */
+#define PERIODIC_BITS 12 /* the current may scatter by 1.6 % from period to period */
+
+/* One channel's mean at one line, in counts and counts^2; or likewise an impedance. */
 typedef struct {
     real re, im, variance;
 } line_mean;
 
-/* The powers of a line, or their sums over the lines of one kind. */
-enum { VOLTAGE, VOLTAGE_NOISE, CURRENT, CURRENT_NOISE, DRIVEN, TRANSIENT, LINES, POWERS };
+/* The powers of a line, or their sums over the lines of one kind. Each noise follows its signal.
+ * DRIVEN is that of Z I on a detection line, TRANSIENT that of a changing drift, and LINES a count.
+ */
+typedef enum {
+    VOLTAGE,
+    VOLTAGE_NOISE,
+    CURRENT,
+    CURRENT_NOISE,
+    DRIVEN,
+    TRANSIENT,
+    LINES,
+    POWERS
+} power_kind;
+typedef real line_powers[POWERS];
 
 typedef struct {
     line_mean current, voltage;
-    real powers[POWERS];
+    line_powers powers;
 } line_view;
 
 static real power_of(const line_mean *mean)
@@ -56,7 +88,7 @@ static real drift_of(const sonde_spectrum *spectrum, uint32_t channel)
     return sonde_real_per(rise, (int32_t)(spectrum->periods - 1));
 }
 
-/* A drift of d per period puts d (-1 + j cot(pi bin / period)) / period on a line. */
+/* The mean without its drift, and its noise. */
 static void take_mean(const sonde_spectrum *spectrum, uint32_t channel, uint32_t line, real cot,
                       line_mean *mean)
 {
@@ -74,6 +106,23 @@ static void take_mean(const sonde_spectrum *spectrum, uint32_t channel, uint32_t
     mean->variance = sonde_real_div(sums->scatter, pairs);
 }
 
+/* With c = cot(a skew), e^(-2 j a skew) = (c - j)^2 / (c^2 + 1) = 1 - 2 (1 + j c) / (c^2 + 1). */
+static void undo_skew(line_mean *voltage, real angle, int32_t skew)
+{
+    real c = cotangent(sonde_real_shift(sonde_real_scale(angle, skew), -SKEW_BITS));
+    real scale = sonde_real_div(MINUS_TWO, sonde_real_power(c, REAL_ONE));
+    multiply(voltage, sonde_real_add(REAL_ONE, scale), sonde_real_times(c, scale));
+}
+
+/* A drift that changes is not removed in full. Half of the change, as a drift, bounds the rest. */
+static real transient_power(const sonde_spectrum *spectrum, uint32_t channel, real cot)
+{
+    const period_sums *sums = periods_of(spectrum) + channel;
+    real change = per_sample(spectrum, sonde_real_of(sums->latest_rise - sums->first_rise));
+    real slope = sonde_real_shift(per_sample(spectrum, change), -1);
+    return sonde_real_power(slope, sonde_real_times(slope, cot));
+}
+
 /* Fills the two means, without drift or skew, and the powers that need no neighbours. */
 static void view_line(const sonde_spectrum *spectrum, uint32_t cell, uint32_t line, line_view *view)
 {
@@ -84,17 +133,9 @@ static void view_line(const sonde_spectrum *spectrum, uint32_t cell, uint32_t li
     take_mean(spectrum, cell + 1, line, cot, &view->voltage);
     int32_t skew = tables->skew + (int32_t)cell * tables->skew_step;
     if (skew) {
-        /* With c the cotangent of half the phase that the skew adds: (c - j)^2 / (c^2 + 1). */
-        real c = cotangent(sonde_real_shift(sonde_real_scale(angle, skew), -16));
-        real scale = sonde_real_div(REAL(-(1 << 30), -29), sonde_real_power(c, REAL_ONE));
-        multiply(&view->voltage, sonde_real_add(REAL_ONE, scale), sonde_real_times(c, scale));
+        undo_skew(&view->voltage, angle, skew);
     }
-    /* A drift that changes is not removed in full. Half of the change, as a drift, bounds the rest.
-     */
-    const period_sums *sums = periods_of(spectrum) + cell + 1;
-    real bend = per_sample(spectrum, sonde_real_of(sums->latest_rise - sums->first_rise));
-    bend = sonde_real_shift(per_sample(spectrum, bend), -1);
-    view->powers[TRANSIENT] = sonde_real_power(bend, sonde_real_times(bend, cot));
+    view->powers[TRANSIENT] = transient_power(spectrum, cell + 1, cot);
     view->powers[VOLTAGE] = power_of(&view->voltage);
     view->powers[VOLTAGE_NOISE] = view->voltage.variance;
     view->powers[CURRENT] = power_of(&view->current);
@@ -105,7 +146,7 @@ static void view_line(const sonde_spectrum *spectrum, uint32_t cell, uint32_t li
 
 /* Whether the VOLTAGE or CURRENT power is over 2^bits times its noise. The ADC's rounding is the
  * least noise there is, though it repeats each period and so shows no scatter. */
-static bool is_clear(const sonde_spectrum *spectrum, const real *powers, uint32_t which,
+static bool is_clear(const sonde_spectrum *spectrum, const line_powers powers, power_kind which,
                      int32_t bits)
 {
     const sonde_spectrum_tables *tables = spectrum->tables;
@@ -116,12 +157,12 @@ static bool is_clear(const sonde_spectrum *spectrum, const real *powers, uint32_
     return sonde_real_exceeds(powers[which], sonde_real_shift(noise, bits));
 }
 
-/* Turns the view's voltage into its impedance. Under 24 dB of current there is none, as the ratio's
- * error would be neither small nor normal. */
+/* Turns the view's voltage into its impedance. With too little current there is none, as the
+ * ratio's error would be neither small nor normal. */
 static bool take_impedance(const sonde_spectrum *spectrum, line_view *view)
 {
     real power = view->powers[CURRENT];
-    if (!is_clear(spectrum, view->powers, CURRENT, 8)) {
+    if (!is_clear(spectrum, view->powers, CURRENT, DIVISOR_BITS)) {
         return false;
     }
     multiply(&view->voltage, sonde_real_div(view->current.re, power),
@@ -166,44 +207,47 @@ static void view_corrected(const sonde_spectrum *spectrum, uint32_t cell, uint32
 {
     view_line(spectrum, cell, line, view);
     if (spectrum->tables->kinds[line] == SONDE_LINE_EXCITED ||
-        !is_clear(spectrum, view->powers, CURRENT, 2)) {
+        !is_clear(spectrum, view->powers, CURRENT, CLEAR_BITS)) {
         return;
     }
     line_mean driven;
     interpolate(spectrum, cell, line, &driven);
     real through = sonde_real_times(power_of(&driven), view->current.variance);
     multiply(&driven, view->current.re, view->current.im);
-    view->voltage.re = sonde_real_add(view->voltage.re, real_negate(driven.re));
-    view->voltage.im = sonde_real_add(view->voltage.im, real_negate(driven.im));
+    view->voltage.re = real_minus(view->voltage.re, driven.re);
+    view->voltage.im = real_minus(view->voltage.im, driven.im);
     view->powers[VOLTAGE] = power_of(&view->voltage);
     view->powers[VOLTAGE_NOISE] = sonde_real_add(view->voltage.variance, through);
     view->powers[DRIVEN] = power_of(&driven);
 }
 
-/* Why the voltage of a line, or of all lines of a kind, is not to be trusted. A fault counts once
- * it could be 3 % of an excited line, or half of a detection line. */
-static uint32_t flags_of(const sonde_spectrum *spectrum, const real *powers, bool excited,
+/* Whether the transient matters beside the voltage, and is more than noise. */
+static bool is_unsettled(const sonde_spectrum *spectrum, const line_powers powers, bool excited)
+{
+    int32_t bits = excited ? EXCITED_TRANSIENT_BITS : DETECTION_TRANSIENT_BITS;
+    return sonde_real_exceeds(sonde_real_shift(powers[TRANSIENT], bits), powers[VOLTAGE]) &&
+           sonde_real_exceeds(sonde_real_per(powers[TRANSIENT], (int32_t)spectrum->periods),
+                              sonde_real_shift(powers[VOLTAGE_NOISE], -TRANSIENT_NOISE_BITS));
+}
+
+/* Why the voltage of a line, or of all lines of a kind, is not to be trusted. */
+static uint32_t flags_of(const sonde_spectrum *spectrum, const line_powers powers, bool excited,
                          uint32_t below_noise)
 {
     uint32_t flags = 0;
-    if (excited && !is_clear(spectrum, powers, CURRENT, 8)) {
+    if (excited && !is_clear(spectrum, powers, CURRENT, DIVISOR_BITS)) {
         flags |= SONDE_FLAG_NO_CURRENT;
     }
     if (powers[LINES] == REAL_ZERO) {
         return flags;
     }
-    /* The second test tells a transient from the noise of its own estimate. */
-    if (sonde_real_exceeds(sonde_real_shift(powers[TRANSIENT], excited ? 10 : 2),
-                           powers[VOLTAGE]) &&
-        sonde_real_exceeds(sonde_real_per(powers[TRANSIENT], (int32_t)spectrum->periods),
-                           sonde_real_shift(powers[VOLTAGE_NOISE], -3))) {
+    if (is_unsettled(spectrum, powers, excited)) {
         flags |= SONDE_FLAG_UNSETTLED;
     }
-    if (!is_clear(spectrum, powers, VOLTAGE, 2)) {
+    if (!is_clear(spectrum, powers, VOLTAGE, CLEAR_BITS)) {
         return flags | below_noise;
     }
-    /* The interpolated impedance is taken to be good to an eighth. */
-    if (sonde_real_exceeds(sonde_real_shift(powers[DRIVEN], -4), powers[VOLTAGE])) {
+    if (sonde_real_exceeds(sonde_real_shift(powers[DRIVEN], -DRIVEN_BITS), powers[VOLTAGE])) {
         flags |= SONDE_FLAG_SOURCE_DISTORTS;
     }
     return flags;
@@ -253,7 +297,7 @@ sonde_status sonde_spectrum_line(const sonde_spectrum *spectrum, uint32_t cell, 
     return SONDE_OK;
 }
 
-static void store_rms(sonde_real *to, const real *powers, uint32_t which)
+static void store_rms(sonde_real *to, const line_powers powers, power_kind which)
 {
     real_store(to, sonde_real_sqrt(sonde_real_div(powers[which], powers[LINES])));
 }
@@ -265,7 +309,7 @@ sonde_status sonde_spectrum_levels(const sonde_spectrum *spectrum, uint32_t cell
     if (status != SONDE_OK) {
         return status;
     }
-    real totals[SONDE_LINE_EVEN + 1][POWERS];
+    line_powers totals[SONDE_LINE_EVEN + 1];
     real *excited = totals[SONDE_LINE_EXCITED], *odd = totals[SONDE_LINE_ODD];
     real *even = totals[SONDE_LINE_EVEN];
     memset(totals, 0, sizeof totals);
@@ -282,8 +326,8 @@ sonde_status sonde_spectrum_levels(const sonde_spectrum *spectrum, uint32_t cell
                     flags_of(spectrum, excited, true, SONDE_FLAG_BELOW_NOISE) |
                     flags_of(spectrum, odd, false, SONDE_FLAG_ODD_BELOW_NOISE) |
                     flags_of(spectrum, even, false, SONDE_FLAG_EVEN_BELOW_NOISE);
-    /* From one period to the next, the excited current scatters by over 1.6 %. */
-    real scatter = sonde_real_scale(excited[CURRENT_NOISE], (int32_t)(spectrum->periods << 12));
+    real scatter =
+        sonde_real_scale(excited[CURRENT_NOISE], (int32_t)(spectrum->periods << PERIODIC_BITS));
     if (sonde_real_exceeds(scatter, excited[CURRENT])) {
         result->flags |= SONDE_FLAG_NOT_PERIODIC;
     }

@@ -1,3 +1,10 @@
+/* With p the point of the features, and v and w the vector and the weight of a term:
+ *
+ *   RBF     sum of w 2^-e / 4,  e = |p - v|^2 / 2^distance_bits = (|p|^2 - 2 (p.v - |v|^2 / 2)) /
+ * .. linear  p.v
+ *
+ * e is taken in Q16. Its whole part is a shift, its next 7 bits choose an entry of the table of
+ * 2^-x, and the last 9 interpolate. */
 #include "sonde/svr.h"
 
 #include "real_math.h"
@@ -6,12 +13,29 @@
 #define INPUT_LIMIT 0x3fffffff
 #define COORDINATE_LIMIT 0x7fff
 #define NORM_LIMIT 0x3fffffffu
-#define STEP_BITS 9 /* of the exponent, between two entries of the table */
+#define EXPONENT_BITS 16
+#define STEP_BITS (EXPONENT_BITS - SONDE_SVR_POWER_BITS)
+#define POWER_BITS 31 /* a power that is shifted this far is zero */
 #define GROUP_WORDS (SONDE_SVR_GROUP / 2)
+
+/* The tables keep each of these three as a pair of words, which one instruction loads. */
+typedef struct {
+    int32_t minus_half_norm; /* -|v|^2 / 2 */
+    int32_t weight;
+} term_head;
+
+typedef struct {
+    uint32_t first_two, last_two;
+} coordinate_group;
+
+typedef struct {
+    uint32_t power; /* Q30 */
+    uint32_t fall;  /* for each unit of a Q16 exponent */
+} power_entry;
 
 typedef struct {
     uint32_t length; /* in words */
-    uint32_t norm;
+    uint32_t norm;   /* |p|^2 */
     union {
         int16_t coordinates[SONDE_SVR_MAX_FEATURES];
         uint32_t words[SONDE_SVR_MAX_FEATURES / 2];
@@ -36,7 +60,8 @@ static bool tables_valid(const sonde_svr_tables *tables)
            tables->distance_bits <= SONDE_SVR_MAX_DISTANCE_BITS;
 }
 
-/* Returns flags. If the point does not exist, its length is 0. */
+/* Scales each feature to its coordinate, and returns flags. If the point does not exist, its length
+ * is 0. */
 SONDE_APART uint32_t place(const sonde_svr_tables *tables, const sonde_real *feature,
                            svr_point *point)
 {
@@ -75,14 +100,34 @@ SONDE_APART uint32_t place(const sonde_svr_tables *tables, const sonde_real *fea
     return flags;
 }
 
-/* sum + point . the term's vector */
-SONDE_SHARED int32_t add_dot(int32_t sum, const uint32_t *point, const sonde_phasor *term,
+SONDE_INLINE term_head head_of(const word_pair *term)
+{
+    word_pair words = load(term);
+    return (term_head){words.re, words.im};
+}
+
+SONDE_INLINE coordinate_group group_of(const word_pair *term, uint32_t group)
+{
+    word_pair words = load(term + 1 + group);
+    return (coordinate_group){(uint32_t)words.re, (uint32_t)words.im};
+}
+
+/* 2^-(the exponent's fraction), in Q30. */
+SONDE_INLINE uint32_t power_of_fraction(const word_pair *powers, uint32_t exponent)
+{
+    word_pair words = load(powers + (uint16_t)exponent / (1u << STEP_BITS));
+    power_entry entry = {(uint32_t)words.re, (uint32_t)words.im};
+    return entry.power - entry.fall * (exponent % (1u << STEP_BITS));
+}
+
+/* sum + p.v */
+SONDE_SHARED int32_t add_dot(int32_t sum, const uint32_t *point, const word_pair *term,
                              uint32_t length)
 {
     for (uint32_t group = 0; group < length / GROUP_WORDS; group++) {
-        sonde_phasor words = load(term + 1 + group);
-        sum = mac_pairs(sum, point[GROUP_WORDS * group], (uint32_t)words.re);
-        sum = mac_pairs(sum, point[GROUP_WORDS * group + 1], (uint32_t)words.im);
+        coordinate_group vector = group_of(term, group);
+        sum = mac_pairs(sum, point[GROUP_WORDS * group], vector.first_two);
+        sum = mac_pairs(sum, point[GROUP_WORDS * group + 1], vector.last_two);
     }
     return sum;
 }
@@ -90,17 +135,18 @@ SONDE_SHARED int32_t add_dot(int32_t sum, const uint32_t *point, const sonde_pha
 SONDE_INLINE int32_t sum_terms(const sonde_svr_tables *tables, const uint32_t *point,
                                uint32_t length, uint32_t norm)
 {
-    const sonde_phasor *term = tables->terms, *powers = tables->powers;
-    const sonde_phasor *end = term + tables->vectors * (1 + length / GROUP_WORDS);
-    uint32_t drop = tables->distance_bits - SONDE_SVR_MIN_DISTANCE_BITS;
+    const word_pair *term = tables->terms, *powers = tables->powers;
+    const word_pair *end = term + tables->vectors * (1 + length / GROUP_WORDS);
+    uint32_t drop = tables->distance_bits - EXPONENT_BITS;
     int32_t sum = 0;
     do {
-        sonde_phasor head = load(term);
-        uint32_t exponent = (norm - 2u * (uint32_t)add_dot(head.re, point, term, length)) >> drop;
-        sonde_phasor entry = load(powers + (uint16_t)exponent / (1u << STEP_BITS));
-        uint32_t power = (uint32_t)entry.re - (uint32_t)entry.im * (exponent % (1u << STEP_BITS));
-        if (exponent >> 16 < 31) {
-            sum = mac_high(sum, (int32_t)(power >> (exponent >> 16)), head.im);
+        term_head head = head_of(term);
+        uint32_t distance =
+            norm - 2u * (uint32_t)add_dot(head.minus_half_norm, point, term, length);
+        uint32_t exponent = distance >> drop, halvings = exponent >> EXPONENT_BITS;
+        uint32_t power = power_of_fraction(powers, exponent);
+        if (halvings < POWER_BITS) {
+            sum = mac_high(sum, (int32_t)(power >> halvings), head.weight);
         }
         term += 1 + length / GROUP_WORDS;
     } while (term < end);

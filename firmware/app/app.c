@@ -72,17 +72,14 @@ typedef union {
     sonde_harmonics tone;
 } slice_item;
 
-static sonde_status read_item(const sonde_app *app, uint32_t request, uint32_t cell, uint32_t index,
-                              slice_item *item)
+static sonde_status read_item(const sonde_diagnosis *run, uint32_t request, uint32_t cell,
+                              uint32_t index, slice_item *item)
 {
-    const sonde_diagnosis *run = &app->work.run.diagnosis;
-    const sonde_job *job = &app->work.job;
     if (request == SONDE_REQUEST_LINES) {
-        return sonde_spectrum_line(app->has_job ? &job->state.spectrum : &run->spectrum, cell,
-                                   index, &item->line);
+        return sonde_spectrum_line(&run->spectrum, cell, index, &item->line);
     }
     if (request == SONDE_REQUEST_BLA) {
-        return sonde_bla_read(app->has_job ? &job->bla : &run->bla, cell, index, &item->bla);
+        return sonde_bla_read(&run->bla, cell, index, &item->bla);
     }
     const sonde_sweep_tables *sweep = run->profile->sweep;
     if (!sweep || cell >= run->profile->cells || index >= sweep->count) {
@@ -92,14 +89,21 @@ static sonde_status read_item(const sonde_app *app, uint32_t request, uint32_t c
     return SONDE_OK;
 }
 
-/* Items of `size` bytes: a diagnosis's, or those of a job of this kind. */
-static uint32_t read_slice(const sonde_app *app, uint32_t job_kind, size_t size,
-                           const sonde_message *request, sonde_message *reply)
+static uint32_t serve_job(sonde_app *app, const sonde_message *request, sonde_message *reply)
 {
-    if (app->has_job && (job_kind == SONDE_JOB_NONE || app->work.job.kind != job_kind)) {
-        return SONDE_REFUSED_STATE;
+    const sonde_station *station = &app->station;
+    return sonde_job_serve(job_of(app), station->profile, station->arena, station->arena_bytes,
+                           request, reply);
+}
+
+/* Items of `size` bytes: a diagnosis's, or a job's. */
+static uint32_t read_slice(sonde_app *app, size_t size, const sonde_message *request,
+                           sonde_message *reply)
+{
+    if (app->has_job) {
+        return serve_job(app, request, reply);
     }
-    if (!app->has_job && !diagnosed(app)) {
+    if (!diagnosed(app)) {
         return SONDE_NOT_READY;
     }
     sonde_slice slice;
@@ -110,7 +114,8 @@ static uint32_t read_slice(const sonde_app *app, uint32_t job_kind, size_t size,
     sonde_status status = SONDE_OK;
     for (uint32_t i = 0; i < slice.count && status == SONDE_OK; i++) {
         slice_item item;
-        status = read_item(app, request->header.request, slice.channel, slice.first + i, &item);
+        status = read_item(&app->work.run.diagnosis, request->header.request, slice.channel,
+                           slice.first + i, &item);
         sonde_message_put(reply, &item, size);
     }
     return status;
@@ -176,11 +181,11 @@ static uint32_t serve(sonde_app *app, const sonde_message *request, sonde_messag
     case SONDE_REQUEST_RECORD:
         return cell_result(run_of(app), request, reply);
     case SONDE_REQUEST_LINES:
-        return read_slice(app, SONDE_JOB_SPECTRUM, sizeof(sonde_line), request, reply);
+        return read_slice(app, sizeof(sonde_line), request, reply);
     case SONDE_REQUEST_BLA:
-        return read_slice(app, SONDE_JOB_BLA, sizeof(sonde_bla_line), request, reply);
+        return read_slice(app, sizeof(sonde_bla_line), request, reply);
     case SONDE_REQUEST_TONES:
-        return read_slice(app, SONDE_JOB_NONE, sizeof(sonde_harmonics), request, reply);
+        return read_slice(app, sizeof(sonde_harmonics), request, reply);
     case SONDE_REQUEST_HISTORY:
         return history(&station->log, request, reply);
     case SONDE_REQUEST_CLEAR:
@@ -192,8 +197,7 @@ static uint32_t serve(sonde_app *app, const sonde_message *request, sonde_messag
     case SONDE_REQUEST_COMMAND:
     case SONDE_REQUEST_FLUSH:
     case SONDE_REQUEST_READ:
-        return sonde_job_serve(job_of(app), station->profile, station->arena, station->arena_bytes,
-                               request, reply);
+        return serve_job(app, request, reply);
     default:
         return SONDE_REFUSED_UNKNOWN;
     }

@@ -4,27 +4,17 @@
 #define SONDE_JOB_H
 
 #include "frame.h"
-#include "sonde/diagnosis.h"
-#include "unpack.h"
+#include "operations.h"
 
 typedef struct {
-    uint32_t kind; /* a sonde_job_kind */
-    uint32_t channels;
+    const sonde_job_operations *operations; /* NULL unless the job is open */
+    uint32_t row_words;                     /* with the time since the row before, if it is timed */
     uint32_t time_us;
-    sonde_unpacked tables;
-    union {
-        sonde_transform transform;
-        sonde_spectrum spectrum;
-        sonde_ici ici;
-        sonde_pulse pulse;
-        sonde_prediction prediction;
-        sonde_blocks blocks;
-    } state;
-    sonde_bla bla;
-    sonde_residual residual;
+    uint64_t state[SONDE_JOB_STATE_WORDS];
 } sonde_job;
 
-/* Serves SONDE_REQUEST_UPLOAD to SONDE_REQUEST_READ, and returns the reply's status. */
+/* Serves SONDE_REQUEST_UPLOAD to SONDE_REQUEST_READ and the requests for a job's other results.
+ * Returns the reply's status. */
 uint32_t sonde_job_serve(sonde_job *job, const sonde_profile *profile, void *arena,
                          size_t arena_bytes, const sonde_message *request, sonde_message *reply);
 

@@ -114,21 +114,8 @@ typedef struct {
     uint32_t count;
 } sonde_slice;
 
-typedef enum {
-    SONDE_JOB_NONE = 0,
-    SONDE_JOB_TRANSFORM = 1, /* row: a frame. Result: sonde_phasor[] */
-    SONDE_JOB_SPECTRUM = 2,  /* row: a frame. Result: sonde_levels, and the lines */
-    SONDE_JOB_ICI = 3,       /* row: delta_us, then a frame. Result: sonde_interruption */
-    SONDE_JOB_MODEL = 4,     /* row: the features. Result: sonde_prediction */
-    SONDE_JOB_PULSE = 5,     /* row: as for ICI. Result: sonde_pulse_result */
-    SONDE_JOB_HARMONICS = 6, /* row: a frame. Result: sonde_harmonics */
-    SONDE_JOB_BLA = 7,       /* row: a frame; FLUSH ends a realisation. Result: the BLA */
-    SONDE_JOB_RESIDUAL =
-        8 /* row: current, voltage; FLUSH ends the settling. Result: percent, flags */
-} sonde_job_kind;
-
 typedef struct {
-    uint32_t kind; /* a sonde_job_kind */
+    uint32_t kind; /* from jobs/list.c */
     uint32_t channels;
     uint32_t table_bytes; /* 0 for the model that is built into the device */
 } sonde_open;

@@ -8,26 +8,26 @@
 
 #include <stdbool.h>
 
-#include "sonde/blocks.h"
-#include "sonde/ici.h"
-#include "sonde/model.h"
-#include "sonde/pulse.h"
-#include "sonde/spectrum.h"
+#include "operations.h"
 
-typedef struct {
-    sonde_spectrum_tables spectrum;
-    sonde_transform_tables transform;
-    sonde_bank_tables bank;
-    sonde_dft_tables dft;
-    sonde_ici_tables ici;
-    sonde_pulse_tables pulse;
-    sonde_svr_tables svr;
-    sonde_model_tables model;
-    sonde_blocks_tables blocks;
-    sonde_curve_tables curves[2];
-} sonde_unpacked;
+struct sonde_upload {
+    const uint8_t *next;
+    size_t left;
+    bool short_of_bytes;
+};
 
-/* `kind` is a sonde_job_kind. False unless the upload holds exactly such tables. */
-bool sonde_unpack(sonde_unpacked *tables, uint32_t kind, const void *upload, size_t bytes);
+/* Each takes the next part of the upload. Past its end they give NULL, nothing and false. */
+const void *sonde_unpack_array(sonde_upload *upload, uint64_t count, size_t size);
+void sonde_unpack_scalars(sonde_upload *upload, void *fields, size_t bytes);
+bool sonde_unpack_present(sonde_upload *upload);
+
+/* Every table struct has its scalars first, up to the member `last`. */
+#define SCALARS(upload, table, last)                                                               \
+    sonde_unpack_scalars(upload, table,                                                            \
+                         (size_t)((uint8_t *)(&(table)->last + 1) - (uint8_t *)(table)))
+#define ARRAY(upload, field, count) ((field) = sonde_unpack_array(upload, count, sizeof *(field)))
+
+#define FITS_A_JOB(type)                                                                           \
+    _Static_assert(sizeof(type) <= sizeof(uint64_t[SONDE_JOB_STATE_WORDS]), "a job's state")
 
 #endif

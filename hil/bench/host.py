@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 import cellsonde
-from cellsonde import kernels
 from cellsonde.analysis.replay import CLIP, device_times_us, digitise
+from cellsonde.kernels import host
 from cellsonde.tables.ici import ici_tables
 from hil.bench.works import require
 
@@ -51,7 +51,7 @@ def samples_per_s(samples: int = 1664 * _CYCLE) -> dict[str, int]:
     )
     tables = ici_tables((0.2, 1), 10, CLIP // 50, CLIP)
     calls = {
-        "ICI kernel": lambda: len(kernels.ici(tables, times_us, frames)),
+        "ICI kernel": lambda: len(host.ici(tables, times_us, frames)),
         "cellsonde.ici on arrays": lambda: len(cellsonde.ici(record, (0.2, 1)).interruptions),
     }
     return {name: round(samples / best_s(call, rests)) for name, call in calls.items()}

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellsonde._types import Floats, Ints, Words
-from cellsonde.analysis.proof_cases import random_cell_model, random_model
 from cellsonde.identify.structures import simulate
 from cellsonde.profile import Model, Multisine
 from cellsonde.profile.cell_model import CellModel
+from cellsonde.proof.blocks import random_cell_model
+from cellsonde.proof.model import random_model
 from cellsonde.tables.multisine import unit_waveform
 
 FULL_SCALE = 2**23

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellsonde import reference
 from cellsonde._abi import lib
-from cellsonde.reference.diagnosis import schedule
+from cellsonde.reference.diagnosis import diagnose, schedule
 from cellsonde.tables import design
 from cellsonde.tables.cost import instructions_per_s
-from cellsonde.tables.spectral import diagnosis_bytes
+from cellsonde.tables.diagnosis import diagnosis_bytes
 from cellsonde.twin import TwinCell, TwinRig
 from hil.bench.stack import worst_stack_bytes
 from hil.bench.works import checked, prepared, require
@@ -46,7 +45,7 @@ def measure(core: str, preset: str) -> PresetCost:
     for step, time_us in enumerate(times.tolist()):
         machine.call("work", time_us, first + step * frames[0].nbytes, rig.temperature_mc)
         costs[step] = machine.instructions
-    checked(machine, reference.diagnose(tables, times, frames, rig.temperature_mc)[0], 0, 0, 0)
+    checked(machine, diagnose(tables, times, frames, rig.temperature_mc)[0], 0, 0, 0)
 
     steps = np.arange((tables.settle_periods + tables.periods) * tables.multisines.size)
     own = steps.reshape(tables.realisations, -1)[:, tables.settle_periods * period :]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellsonde.tables.cost import engines_for, transform_instructions
-from cellsonde.tables.structs import Engine
+from cellsonde.tables.transform import Engine
 from hil.bench.works import transform
 
 # (period, lines, cells); each has the current as one more channel.

@@ -32,12 +32,14 @@ def _from_listing(image: Path) -> _Graph:
 def _with_compilers(listed: _Graph, graphs: Iterable[Path]) -> _Graph:
     frames, calls = dict(listed[0]), defaultdict(set, listed[1])
     for text in map(Path.read_text, graphs):
+        is_job = text.partition("\n")[0].endswith('/job.c"')
         for title, size, kind in _NODE.findall(text):
             if kind not in ("", "static"):
                 raise ValueError(f"{title} has a stack frame that is {kind}")
             name = title.rpartition(":")[2]
             frames[name] = max(frames.get(name, 0), int(size or 0))
         for caller, callee in _EDGE.findall(text):
+            callee = callee.replace("__indirect_call", "__job_call") if is_job else callee
             calls[caller.rpartition(":")[2]].add(callee.rpartition(":")[2])
     return frames, calls
 
@@ -62,11 +64,13 @@ def worst_stack_bytes(core: str, image: Path, engine: str) -> int:
 
 
 def image_stack_bytes(image: Path, graphs: Iterable[Path]) -> int:
-    """The main loop at its deepest, with every interrupt on top. A call through a pointer may reach
-    any function that nothing calls by name."""
+    """The main loop at its deepest, with every interrupt on top. A call through a pointer in job.c
+    may reach any job's operation, and elsewhere any other function that nothing calls by name."""
     listed = _from_listing(image)
     frames, calls = _with_compilers(listed, graphs)
     handlers = {name for name in listed[0] if name.endswith("_handler")}
-    calls["__indirect_call"] = set(listed[0]).difference(handlers, *calls.values())
+    operations = {name for name in listed[0] if re.match(r"(?!sonde_)\w+_job_", name)}
+    calls["__indirect_call"] = set(listed[0]).difference(handlers, operations, *calls.values())
+    calls["__job_call"] = operations
     depth, interrupts = _depths((frames, calls)), handlers - {"reset_handler"}
     return depth("reset_handler") + sum(depth(name) + _EXCEPTION_BYTES for name in interrupts)

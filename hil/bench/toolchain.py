@@ -8,8 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from cellsonde._errors import DeviceError
-from cellsonde.device import export
-from cellsonde.device.image import COMPILER, FLAGS, find_tool
+from cellsonde.device.image import COMPILER, FLAGS, LIBRARY, find_tool
 from hil.bench.machine import Machine
 
 HERE = Path(__file__).parent
@@ -18,9 +17,9 @@ CORES = {
     "m4": ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"],
     "m0": ["-mcpu=cortex-m0", "-mthumb"],
 }
-OUR_FLAGS = [*FLAGS, f"-I{ROOT}/c_kernels/include", f"-I{ROOT}/firmware/app"]
+OUR_FLAGS = [*FLAGS, *(f"-I{ROOT / folder}" for folder in LIBRARY)]
 KERNELS = sorted((ROOT / "c_kernels/src").glob("*.c"))
-SEQUENCER = [ROOT / "firmware/app" / name for name in export.SEQUENCER if name.endswith(".c")]
+ESTIMATOR = sorted((ROOT / "firmware/estimator/src").glob("*.c"))
 _SCRATCH = tempfile.TemporaryDirectory()
 atexit.register(_SCRATCH.cleanup)
 
@@ -40,7 +39,7 @@ def objects(core: str, sources: tuple[Path, ...], flags: tuple[str, ...]) -> lis
 
 
 def library(core: str) -> list[Path]:
-    return objects(core, (*KERNELS, *SEQUENCER), (*OUR_FLAGS, "-fcallgraph-info=su"))
+    return objects(core, (*KERNELS, *ESTIMATOR), (*OUR_FLAGS, "-fcallgraph-info=su"))
 
 
 def linked(core: str, arguments: Sequence[str | Path], source: str) -> Machine:

@@ -1,21 +1,21 @@
-"""Our side of each work. Every result is checked against the numba twin."""
+"""Our side of each work. Every result is checked against the reference."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from cellsonde import reference
 from cellsonde._abi import fields, lib, to_float, to_real
 from cellsonde._errors import DeviceError
 from cellsonde._types import Ints, Words
+from cellsonde.reference import reference_of
+from cellsonde.reference.blocks import voltages
 from cellsonde.tables.blocks import blocks_tables
 from cellsonde.tables.ici import ici_tables
-from cellsonde.tables.layout import Bound, table_bytes
+from cellsonde.tables.layout import Bound, Struct, table_bytes
 from cellsonde.tables.output import c_definitions
-from cellsonde.tables.spectral import transform_tables
-from cellsonde.tables.structs import Engine, Struct
 from cellsonde.tables.svr import model_tables
+from cellsonde.tables.transform import Engine, transform_tables
 from hil.bench import inputs
 from hil.bench.inputs import Cost
 from hil.bench.machine import Machine
@@ -38,7 +38,7 @@ def checked(machine: Machine, expected: Words, *arguments: int) -> None:
     result = machine.put(np.zeros_like(expected))
     require(machine.call("work", *arguments, result) == lib.SONDE_OK, "a kernel failed")
     words = machine.get(result, np.int32, expected.size)
-    require(np.array_equal(words, expected.ravel()), "a kernel differs from its numba twin")
+    require(np.array_equal(words, expected.ravel()), "a kernel differs from its reference")
 
 
 def _cost(machine: Machine, tables: Struct, floor_db: float) -> Cost:
@@ -63,7 +63,7 @@ def transform(
         core, "transform", tables, MEMORY_BYTES=memory, CHANNELS=channels, CHUNK=chunk
     )
     frames = np.column_stack([np.roll(inputs.multisine(period), n) for n in range(channels)])
-    expected = reference.transform(tables, frames)
+    expected = reference_of("transform")(tables, frames)
     checked(machine, expected, machine.put(frames))
     lines = expected[0] @ np.array([1, 1j]) / 2**lib.SONDE_LINE_BITS
     return _cost(machine, tables, inputs.line_floor_db(lines, period, bins))
@@ -75,7 +75,7 @@ def svr(core: str) -> Cost:
     tables = model_tables(model).svr
     values = points * [f.scale for f in model.features] + [f.mean for f in model.features]
     rows = np.array([[to_real(value) for value in row] for row in values], np.int32)
-    machine, expected = prepared(core, "svr", tables), reference.svr(tables, rows)
+    machine, expected = prepared(core, "svr", tables), reference_of("svr")(tables, rows)
     floor_db = inputs.decibels(
         (np.array([to_float(words) for words in expected]) - exact) / exact.std()
     )
@@ -90,7 +90,7 @@ def ici(core: str) -> Cost:
     times, frames, exact = inputs.interruption()
     tables = ici_tables((0, 1.2), 10, 1000, lib.SONDE_SAMPLE_MAX)
     machine = prepared(core, "ici", tables, POINTS=inputs.ICI_POINTS)
-    expected = reference.ici(tables, times, frames)
+    expected = reference_of("ici")(tables, times, frames)
     checked(machine, expected, machine.put(times), machine.put(frames))
     fit = fields(expected, "sonde_interruption")[0, 0]
     measured = np.array([to_float(fit[name]) for name in ("r", "r_err", "k", "k_err")])
@@ -102,7 +102,7 @@ def blocks(core: str) -> Cost:
     tables = blocks_tables(model, 1 / inputs.FULL_SCALE, 1 / inputs.FULL_SCALE)
     machine, expected = (
         prepared(core, "blocks", tables, SAMPLES=len(currents)),
-        reference.blocks(tables, currents)[0],
+        voltages(tables, currents)[0],
     )
     checked(machine, expected, machine.put(currents))
     return _cost(

@@ -1,19 +1,9 @@
 from ._errors import DeviceError as DeviceError, FaultError as FaultError, InputError as InputError
-from .analysis.demonstration import Demo as Demo
-from .analysis.diagnosis import Diagnosis as Diagnosis
-from .analysis.history import Entry as Entry, History as History, history as history
-from .analysis.interruptions import IciResult as IciResult, ici as ici
-from .analysis.measurement import (
-    Measurement as Measurement,
-    Stopped as Stopped,
-    measure as measure,
-    stop as stop,
-)
-from .analysis.multisine import spectrum as spectrum
-from .analysis.proof import Verification as Verification, verify as verify
-from .analysis.pulses import Pulse as Pulse, PulseResult as PulseResult, pulse as pulse
-from .analysis.realisations import Bla as Bla, BlaLine as BlaLine, bla as bla
-from .analysis.reproducibility import Gauge as Gauge, gauge as gauge
+from .analysis.bla import Bla as Bla, BlaLine as BlaLine, bla as bla
+from .analysis.gauge import Gauge as Gauge, gauge as gauge
+from .analysis.harmonics import Harmonics as Harmonics, harmonics as harmonics
+from .analysis.ici import IciResult as IciResult, ici as ici
+from .analysis.pulse import Pulse as Pulse, PulseResult as PulseResult, pulse as pulse
 from .analysis.results import (
     FLAG_REASONS as FLAG_REASONS,
     Interruption as Interruption,
@@ -21,9 +11,7 @@ from .analysis.results import (
     Spectrum as Spectrum,
     Uncertainty as Uncertainty,
 )
-from .analysis.sines import harmonics as harmonics
-from .analysis.tones import Harmonics as Harmonics, Sweep as Sweep
-from .device.export import export as export
+from .analysis.spectrum import spectrum as spectrum
 from .device.flashing import Flashed as Flashed, Image as Image, build as build, flash as flash
 from .identify.limits import Limit as Limit
 from .identify.scoring import (
@@ -31,7 +19,18 @@ from .identify.scoring import (
     Identification as Identification,
     identify_models as identify_models,
 )
+from .operate.demo import Demo as Demo
+from .operate.diagnosis import Diagnosis as Diagnosis, Sweep as Sweep
+from .operate.export import export as export
+from .operate.history import Entry as Entry, History as History, history as history
+from .operate.measure import (
+    Measurement as Measurement,
+    Stopped as Stopped,
+    measure as measure,
+    stop as stop,
+)
 from .profile import init as init
+from .proof.verify import Verification as Verification, verify as verify
 from .records import Record as Record, read_record as read_record
 from .report.page import demo as demo
 from .report.plots import plot as plot

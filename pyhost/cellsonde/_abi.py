@@ -8,7 +8,7 @@ import numpy as np
 
 from cellsonde._errors import KernelError
 from cellsonde._sonde import ffi, lib
-from cellsonde._types import Words
+from cellsonde._types import Ints, Words
 
 __all__ = ["ffi", "lib"]
 
@@ -28,6 +28,11 @@ def dtype_of(ctype: Any) -> np.dtype[Any]:
 def empty(struct: str, *shape: int) -> Words:
     """Room for an array of result structs."""
     return np.zeros((*shape, ffi.sizeof(struct) // 4), np.int32)
+
+
+def pointer_to(array: Ints, ctype: str) -> Any:
+    """Valid while the array lives."""
+    return ffi.cast(f"{ctype} *", array.ctypes.data)
 
 
 def fields(words: Words, struct: str) -> Any:

@@ -6,15 +6,16 @@ from hypothesis import given, strategies as st
 
 from cellsonde._abi import dtype_of, fields, lib
 from cellsonde._errors import KernelError
-from cellsonde.analysis.diagnosis import diagnoses_of
-from cellsonde.analysis.proof import run_mismatch
 from cellsonde.device import Device
 from cellsonde.device.link import Link, frame, struct, unframe, words
 from cellsonde.device.transports import NativeTransport
+from cellsonde.kernels.job import kind_of
+from cellsonde.operate.diagnosis import diagnoses_of
+from cellsonde.proof.verify import run_mismatch
 from cellsonde.reference.diagnosis import schedule
 from cellsonde.tables import design
 from cellsonde.tables.layout import pack
-from cellsonde.tables.spectral import spectrum_tables
+from cellsonde.tables.spectrum import spectrum_tables
 from cellsonde.twin import TwinCell, TwinRig
 from cellsonde.twin.rig import PausingCharger
 from tests.profiles import edited
@@ -165,7 +166,7 @@ def test_an_upload_with_any_size_changed_is_refused(draw, engine):
     link = Device(Link(NativeTransport(TINY.tables))).link
     link.call(lib.SONDE_REQUEST_UPLOAD, words(0) + upload.tobytes())
     with pytest.raises(KernelError, match="BAD_TABLE"):
-        link.call(lib.SONDE_REQUEST_OPEN, words(lib.SONDE_JOB_SPECTRUM, 2, upload.nbytes))
+        link.call(lib.SONDE_REQUEST_OPEN, words(kind_of("spectrum"), 2, upload.nbytes))
 
 
 @pytest.mark.parametrize(

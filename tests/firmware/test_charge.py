@@ -1,8 +1,8 @@
 import pytest
 
 from cellsonde._abi import ffi, lib, to_float
+from cellsonde.tables.charge import charge_tables
 from cellsonde.tables.layout import Bound
-from cellsonde.tables.limits import charge_tables
 from cellsonde.twin.dynamics import open_circuit_v
 from tests.profiles import edited
 

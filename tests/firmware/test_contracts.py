@@ -6,13 +6,13 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from cellsonde import kernels
 from cellsonde._abi import ffi, fields, lib
 from cellsonde._errors import KernelError
-from cellsonde.device.self_test import known_tables
+from cellsonde.kernels import direct, host
+from cellsonde.proof.self_test import known_tables
 from cellsonde.reference.diagnosis import schedule
-from cellsonde.tables.layout import Bound, members
-from cellsonde.tables.structs import PulseTables, Struct
+from cellsonde.tables.layout import Bound, Struct, members
+from cellsonde.tables.pulse import PulseTables
 
 TABLES = known_tables()
 OWN, PULSE = Bound(TABLES), Bound(PulseTables(10, 1000))
@@ -164,7 +164,7 @@ def status_of(tables):
     """Of a whole diagnosis of silence."""
     holds_us = schedule(TABLES)[1]
     try:
-        kernels.diagnose(tables, holds_us.cumsum(), np.zeros((len(holds_us), 2), np.int32), 0)
+        direct.diagnose(tables, holds_us.cumsum(), np.zeros((len(holds_us), 2), np.int32), 0)
     except KernelError as error:
         return error.status
     return lib.SONDE_OK
@@ -285,7 +285,7 @@ def test_a_feature_that_is_not_measured_is_missing(kind, index):
         schedule(TABLES)[1],
     )
     frames = np.repeat(schedule(TABLES)[0][:, None], 2, axis=1)
-    report = kernels.diagnose(tables, holds_us.cumsum(), frames, 0).reports
+    report = direct.diagnose(tables, holds_us.cumsum(), frames, 0).reports
     assert fields(report, "sonde_report")["features"][0, 4]["exponent"] == lib.SONDE_ABSENT
 
 
@@ -297,5 +297,5 @@ def test_bad_pulse_input_is_refused_as_for_ici():
         (sound, [5, 1, 2], lib.SONDE_TIME_REVERSED),
     ):
         with pytest.raises(KernelError) as caught:
-            kernels.pulse(tables, np.array(times_us), frames)
+            host.pulse(tables, np.array(times_us), frames)
         assert caught.value.status == status

@@ -3,11 +3,11 @@ import pytest
 
 import cellsonde
 from cellsonde._abi import lib
-from cellsonde.analysis.diagnosis import diagnoses_of
-from cellsonde.analysis.proof import run_mismatch
-from cellsonde.analysis.proof_cases import random_cell_model
 from cellsonde.device import open_device
+from cellsonde.operate.diagnosis import diagnoses_of
 from cellsonde.profile.document import write_document
+from cellsonde.proof.blocks import random_cell_model
+from cellsonde.proof.verify import run_mismatch
 from cellsonde.twin import TwinCell, TwinRig
 from tests.profiles import edited
 

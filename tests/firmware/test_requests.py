@@ -8,12 +8,14 @@ import pytest
 from cellsonde import FaultError
 from cellsonde._abi import ffi, lib
 from cellsonde._errors import KernelError
-from cellsonde.analysis.history import entries_of
 from cellsonde.device import Device
 from cellsonde.device.link import Link, struct, words
-from cellsonde.device.self_test import known_tables
 from cellsonde.device.session import check_faults
 from cellsonde.device.transports import NativeTransport
+from cellsonde.kernels import KERNELS
+from cellsonde.kernels.job import kind_of
+from cellsonde.operate.history import entries_of
+from cellsonde.proof.self_test import known_tables
 from cellsonde.tables import design
 from cellsonde.tables.layout import pack
 from cellsonde.twin import TwinCell, TwinRig
@@ -75,7 +77,13 @@ def opened(device, kind, tables, channels=2):
     upload = pack(tables) if tables else b""
     for at in range(0, len(upload), 1000):
         device.link.call(lib.SONDE_REQUEST_UPLOAD, words(at // 4) + upload[at : at + 1000])
-    return answer(device, "OPEN", words(getattr(lib, f"SONDE_JOB_{kind}"), channels, len(upload)))
+    return answer(device, "OPEN", words(kind_of(kind.lower()), channels, len(upload)))
+
+
+def test_every_entry_has_a_job_and_the_released_kinds_keep_their_numbers():
+    released = "transform", "spectrum", "ici", "model", "pulse", "harmonics", "bla", "blocks"
+    assert [kind_of(own) for own in (*released, "unknown")] == [*range(1, 9), 0]
+    assert sorted(map(kind_of, KERNELS)) == [n for n in range(99) if lib.sonde_job_operations_of(n)]
 
 
 def test_a_job_refuses_what_does_not_suit_it():
@@ -99,9 +107,9 @@ def test_a_job_refuses_what_does_not_suit_it():
     )
     model, blocks = known_tables().model, known_tables().detectors.blocks
     assert opened(device, "MODEL", replace(model, svr=None, directions=None)) == "BAD_TABLE"
-    assert opened(device, "RESIDUAL", replace(blocks, output=None)) == "BAD_TABLE"
-    assert opened(device, "RESIDUAL", blocks, 3) == "BAD_ARGUMENT"
-    assert (opened(device, "RESIDUAL", blocks), answer(device, "FEED", words(1, 2**23, 0))) == (
+    assert opened(device, "BLOCKS", replace(blocks, output=None)) == "BAD_TABLE"
+    assert opened(device, "BLOCKS", blocks, 3) == "BAD_ARGUMENT"
+    assert (opened(device, "BLOCKS", blocks), answer(device, "FEED", words(1, 2**23, 0))) == (
         "OK",
         "OUT_OF_RANGE",
     )
@@ -116,7 +124,7 @@ def test_a_job_refuses_what_does_not_suit_it():
     built_in = Device(Link(NativeTransport(known_tables())))
     rows = np.zeros((1, 5, 2), np.int32)
     np.testing.assert_array_equal(
-        built_in.kernels.predict(None, rows), built_in.kernels.predict(model, rows)
+        built_in.kernels.model(None, rows), built_in.kernels.model(model, rows)
     )
 
 

@@ -4,12 +4,12 @@ import pytest
 import cellsonde
 from cellsonde import InputError, TwinCell
 from cellsonde._abi import lib
-from cellsonde.analysis.diagnosis import diagnoses_of
-from cellsonde.analysis.proof import run_mismatch
 from cellsonde.device import open_device
+from cellsonde.operate.diagnosis import diagnoses_of
 from cellsonde.profile import Feature, Model
 from cellsonde.profile.document import write_document
 from cellsonde.profile.quantities import QUANTITIES, title_of
+from cellsonde.proof.verify import run_mismatch
 from cellsonde.twin import TwinRig
 from tests.profiles import edited
 

@@ -137,6 +137,7 @@ def test_bad_input_names_its_cause():
             cellsonde.identify_models([one], held, 1000, **options)
 
 
+@pytest.mark.slow
 def test_the_sound_and_the_poor_solid_state_cell(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     results = {}
@@ -182,6 +183,7 @@ def test_the_sound_and_the_poor_solid_state_cell(cli, tmp_path, monkeypatch):
         cellsonde.measure(profile=edited("tiny", detectors={"model": "poor.json"}))
 
 
+@pytest.mark.slow
 def test_both_detectors_tell_poor_cells_from_sound_ones():
     counts = detections.count(8)
     assert (counts["sound"]["cells"], counts["sound"]["any"]) == (4, 0)

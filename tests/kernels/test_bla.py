@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from cellsonde._abi import fields, lib
-from cellsonde.tables.spectral import line_kinds, spectrum_tables
+from cellsonde.tables.spectrum import line_kinds, spectrum_tables
 from tests.signals import HIGH, SHAPES, agreed, draws, refusal, samples, values
 
 PERIOD, BINS, EXCITED = 60, np.arange(1, 10), [1, 3, 7]
@@ -18,7 +18,7 @@ TABLES = spectrum_tables(PERIOD, BINS, line_kinds(BINS, EXCITED), HIGH, "dft")
     st.sampled_from(SHAPES),
     draws,
 )
-def test_equals_its_twin_on_any_input(periods, cells, shape, draw):
+def test_equals_its_reference_on_any_input(periods, cells, shape, draw):
     realisations = [samples(draw, shape, PERIOD * count, cells + 1, count) for count in periods]
     assert agreed("bla", replace(TABLES, skew=999), realisations).shape[:2] == (cells, 3)
 

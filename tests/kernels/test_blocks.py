@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 from cellsonde._abi import ffi, lib, to_float
-from cellsonde.analysis.proof_cases import random_cell_model
 from cellsonde.identify.structures import simulate
 from cellsonde.profile.cell_model import MAX_POLE
+from cellsonde.proof.blocks import random_cell_model
 from cellsonde.tables.blocks import blocks_tables
 from cellsonde.tables.layout import Bound
 from tests.signals import HIGH, LOW, SHAPES, agreed, draws, refusal, samples
@@ -21,14 +21,14 @@ filters = st.lists(poles, min_size=1, max_size=lib.SONDE_MAX_SECTIONS)
 
 
 @given(filters, st.sampled_from(SHAPES), draws)
-def test_equals_its_twin_and_is_near_float(poles, shape, draw):
+def test_equals_its_reference_and_is_near_float(poles, shape, draw):
     model = random_cell_model(draw, poles)
     frames, tables = samples(draw, shape, 6000, 2, 3), blocks_tables(model, 1 / HIGH, 2**-20)
-    voltages, flags = agreed("blocks", tables, frames[:, 0])
+    voltages, flags = agreed("voltages", tables, frames[:, 0])
     exact = simulate(model, frames[:, 0] / HIGH)[1] * 2**20
     assert flags == 0
     np.testing.assert_allclose(voltages, exact, atol=3e-4 * 2**20)
-    percent = to_float(agreed("residual", tables, frames, 100))
+    percent = to_float(agreed("blocks", tables, frames, 100))
     if np.ptp(frames[100:, 1]):
         error = frames[100:, 1] - voltages[100:]
         assert percent == pytest.approx(100 * error.std() / frames[100:, 1].std(), rel=1e-3)
@@ -54,7 +54,8 @@ def test_the_worst_input_does_not_overflow_and_the_ends_are_flagged(pole):
     tables = blocks_tables(random_cell_model(np.random.default_rng(0), [pole]), 1, 2**-20)
     signs = np.sign(np.cos(np.angle(pole) * np.arange(30_000) + 0.1))
     assert (
-        agreed("blocks", tables, (HIGH * signs).astype(np.int32))[1] == lib.SONDE_FLAG_OUT_OF_DOMAIN
+        agreed("voltages", tables, (HIGH * signs).astype(np.int32))[1]
+        == lib.SONDE_FLAG_OUT_OF_DOMAIN
     )
 
 
@@ -65,4 +66,4 @@ def test_bad_tables_are_refused():
         for bad in ({"shift": 63}, {"zero": 99}, {"knots": 1, "zero": 0})
     )
     for bad in (replace(tables, count=9), *(replace(tables, output=curve) for curve in curves)):
-        assert refusal("blocks", bad, np.zeros(1, np.int32)) == lib.SONDE_BAD_TABLE
+        assert refusal("voltages", bad, np.zeros(1, np.int32)) == lib.SONDE_BAD_TABLE

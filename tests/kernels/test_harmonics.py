@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 from cellsonde._abi import empty, fields, flag_names, lib, to_real
-from cellsonde.tables.spectral import spectrum_tables
-from cellsonde.tables.sweep import cycle_tables, nfr_weights
+from cellsonde.tables.harmonics import cycle_tables, nfr_weights
+from cellsonde.tables.spectrum import spectrum_tables
 from tests.signals import HIGH, SHAPES, agreed, draws, refusal, samples, values
 
 FREQUENCIES = [200, 100, 30, 7, 1, 0.1]
@@ -23,7 +23,7 @@ def sines(current, voltage, period=40, cycles=4, noise=0.0):
 
 
 @given(st.integers(11, 200), st.integers(1, 4), st.integers(1, 16), st.sampled_from(SHAPES), draws)
-def test_equals_its_twin_on_any_input(period, cycles, cells, shape, draw):
+def test_equals_its_reference_on_any_input(period, cycles, cells, shape, draw):
     assert len(read(samples(draw, shape, period * cycles, cells + 1, cycles), period)) == cells
 
 

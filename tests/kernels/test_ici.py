@@ -46,7 +46,7 @@ def least_squares(elapsed_us, change, current):
     st.integers(1, 16),
     draws,
 )
-def test_fit_equals_its_twin_and_is_near_float(load, rise, noise, bits, points, cells, draw):
+def test_fit_equals_its_reference_and_is_near_float(load, rise, noise, bits, points, cells, draw):
     cells = cells if points < 1000 else 1
     elapsed = np.sort(np.r_[0, draw.integers(0, 2**bits, points - 2), 2**bits])
     curve = rise * (1.9 * np.sqrt(elapsed / 2**bits)[:, None] - 0.95)
@@ -67,7 +67,7 @@ def test_fit_equals_its_twin_and_is_near_float(load, rise, noise, bits, points, 
 
 
 @given(draws, st.sampled_from([1, 30_000, 300_000, 2**30 - 1]), st.sampled_from([0, 1e-5, 0.3, 10]))
-def test_detector_equals_its_twin_on_any_pattern(draw, step_us, average_s):
+def test_detector_equals_its_reference_on_any_pattern(draw, step_us, average_s):
     levels = draw.choice([0, 0, 0, 30, 120, -2000, 2000, HIGH], 30)
     current = np.repeat(levels, draw.integers(1, 40, 30))
     current = (current + draw.integers(-10, 11, len(current))).clip(LOW, HIGH)

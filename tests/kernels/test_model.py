@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, strategies as st
 
 from cellsonde._abi import fields, lib
-from cellsonde.analysis.proof_cases import random_model
+from cellsonde.proof.model import random_model
 from cellsonde.soh.evaluation import reals
 from cellsonde.tables.svr import model_tables
 from tests.signals import agreed, draws, refusal, values
@@ -18,7 +18,7 @@ def test_the_ellipsoid_takes_first_the_interval_and_then_the_value(features, dra
     direction, sizes = draw.normal(size=features), np.array([0, 0.95, 1.05, 1.9, 2.1])
     z = np.outer(sizes, direction / np.linalg.norm(axes @ direction))
     x = z * [f.scale for f in model.features] + [f.mean for f in model.features]
-    rows = fields(agreed("predict", model_tables(model), reals(x)), "sonde_prediction")
+    rows = fields(agreed("model", model_tables(model), reals(x)), "sonde_prediction")
     np.testing.assert_allclose(values(rows["novelty"]), sizes, atol=0.02)
     assert rows["flags"].tolist() == [0, 0] + [lib.SONDE_FLAG_OUT_OF_DOMAIN] * 3
     assert np.isnan(values(rows["value"])).tolist() == [False] * 4 + [True]
@@ -29,4 +29,4 @@ def test_the_ellipsoid_takes_first_the_interval_and_then_the_value(features, dra
 
 def test_too_many_axes_are_refused():
     tables = replace(model_tables(random_model(np.random.default_rng(0), "rbf", 1, 1)), axes=33)
-    assert refusal("predict", tables, reals(np.zeros((1, 1)))) == lib.SONDE_BAD_TABLE
+    assert refusal("model", tables, reals(np.zeros((1, 1)))) == lib.SONDE_BAD_TABLE

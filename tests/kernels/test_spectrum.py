@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 
 from cellsonde._abi import fields, flag_names, lib
 from cellsonde.tables.cost import engines_for
-from cellsonde.tables.spectral import line_kinds, spectrum_tables
+from cellsonde.tables.spectrum import line_kinds, spectrum_tables
 from tests.signals import HIGH, SHAPES, agreed, draws, refusal, samples, values
 
 BINS, EXCITED = np.arange(1, 13), [1, 3, 7, 11]
@@ -31,7 +31,7 @@ def cell(distortion=None, noise=3.0, periods=4, z=0.5 - 0.1j):
 
 
 @given(st.integers(25, 200), st.integers(1, 6), st.integers(1, 16), st.sampled_from(SHAPES), draws)
-def test_statistics_equal_their_twin_and_are_near_float(period, periods, cells, shape, draw):
+def test_statistics_equal_their_reference_and_are_near_float(period, periods, cells, shape, draw):
     frames = samples(draw, shape, period * periods + period // 2, cells + 1, periods)
     frames[:, 0] = 0  # nothing to correct for the source
     levels, lines = measure(frames, period, engines_for(period, 1000, 2)[0])

@@ -4,7 +4,7 @@ from hypothesis import given, strategies as st
 from sklearn.svm import SVR
 
 from cellsonde._abi import fields, flag_names, lib, to_real
-from cellsonde.analysis.proof_cases import random_model
+from cellsonde.proof.model import random_model
 from cellsonde.tables.svr import model_tables
 from tests.signals import agreed, draws, values
 
@@ -21,7 +21,7 @@ def predict(model, scaled):
     st.sampled_from([1, 2, 7, 64, lib.SONDE_SVR_MAX_VECTORS]),
     draws,
 )
-def test_equals_its_twin_and_is_near_float(kernel, features, vectors, draw):
+def test_equals_its_reference_and_is_near_float(kernel, features, vectors, draw):
     model = random_model(draw, kernel, features, vectors)
     points = np.array(model.vectors)
     scaled = np.vstack([draw.uniform(-3, 3, (4, features)), np.full(features, 2.999), points[0]])

@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 
 from cellsonde._abi import empty, ffi, lib
 from cellsonde.tables.layout import Bound
-from cellsonde.tables.spectral import radices_of, transform_tables
+from cellsonde.tables.transform import radices_of, transform_tables
 from tests.signals import HIGH, LOW, SHAPES, agreed, draws, refusal, samples
 
 SMOOTH = [n for n in range(2, lib.SONDE_MAX_PERIOD + 1) if radices_of(n) is not None]
@@ -33,12 +33,12 @@ def check(engine, period, shape, channels, draw):
 
 
 @given(st.integers(2, 3000), st.sampled_from(SHAPES), st.integers(1, 17), draws)
-def test_bank_equals_its_twin_and_is_near_float(period, shape, channels, draw):
+def test_bank_equals_its_reference_and_is_near_float(period, shape, channels, draw):
     check("bank", period, shape, channels, draw)
 
 
 @given(st.sampled_from(SMOOTH[:150]), st.sampled_from(SHAPES), st.integers(1, 17), draws)
-def test_dft_equals_its_twin_and_is_near_float(period, shape, channels, draw):
+def test_dft_equals_its_reference_and_is_near_float(period, shape, channels, draw):
     check("dft", period, shape, channels, draw)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from cellsonde.analysis.demonstration import run_demo
+from cellsonde.operate.demo import run_demo
 from cellsonde.report.page import render
 from cellsonde.report.summary import quantity
 from tests.profiles import edited

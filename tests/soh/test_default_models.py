@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
-from cellsonde.analysis.demonstration import CELLS
-from cellsonde.analysis.diagnosis import diagnoses_of
+from cellsonde.operate.demo import CELLS
+from cellsonde.operate.diagnosis import diagnoses_of
 from cellsonde.soh.default_models import TRAINING_SEEDS, diagnose, population
 from cellsonde.tables import design
 
 
 @pytest.mark.parametrize("preset", ["m50", "solid-state", "tiny", "pack16"])
+@pytest.mark.slow
 def test_each_model_holds_on_unseen_cells_in_fixed_point(preset):
     made, errors, covered = design(preset), [], []
     assert made.needs.model_trained_on == "simulation"
@@ -25,6 +26,7 @@ def test_the_demos_cells_are_not_among_those_trained_on():
     assert not any(cell.seed + n in TRAINING_SEEDS for cell in CELLS.values() for n in range(16))
 
 
+@pytest.mark.slow
 def test_the_shipped_model_is_of_the_twins_as_they_are_today():
     made = design("tiny")
     cells = (diagnoses_of(made, diagnose(made, cell))[0] for cell in population(TRAINING_SEEDS))

@@ -14,6 +14,7 @@ from cellsonde.profile import load_model
 pytestmark = pytest.mark.usefixtures("own_flash")
 
 
+@pytest.mark.slow
 def test_the_papers_route_holds_on_cells_that_it_has_not_seen(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for seed in range(10):

@@ -57,6 +57,7 @@ def test_features_in_range_that_do_not_belong_together_get_no_number(trained):
     assert (odd.flags, lacking.flags) == (("out_of_domain",), ("missing_feature",))
 
 
+@pytest.mark.slow
 def test_features_are_selected_and_nothing_of_a_held_out_cell_reaches_its_model(tmp_path):
     table, options = ageing(), {"output": tmp_path / "m", "max_features": 2, **QUICK}
     before = cellsonde.train(table, "health", "Zelle", "*", **options)
@@ -83,6 +84,7 @@ def test_a_table_in_unnamed_milliohms_is_pointed_out(tmp_path, own_flash):
     assert any("r is 0.02" in own for own in cellsonde.measure(profile=profile).warnings)
 
 
+@pytest.mark.slow
 def test_features_that_only_name_the_cell_are_not_taken_for_skill(tmp_path):
     draw, cell = np.random.default_rng(0), np.repeat(np.arange(12), 5)
     table = {"cell": cell, "soh": draw.uniform(70, 100, 12)[cell]}

@@ -32,6 +32,7 @@ def study(cli, folder, *arguments):
     return result
 
 
+@pytest.mark.slow
 def test_alpha_shapes_the_levels_and_a_hidden_one_is_found(cli, tmp_path, share_runs):
     share_runs(tmp_path)
     levels = {own["alpha"]: own for own in study(cli, tmp_path, "alpha")["levels"]}
@@ -73,6 +74,7 @@ def test_levels_that_cannot_tell_alpha_are_refused(tmp_path, levels, cause):
 
 
 @pytest.mark.parametrize("factors", [7, 21])
+@pytest.mark.slow
 def test_morris_ranks_alpha_first(cli, tmp_path, factors, share_runs):
     share_runs(tmp_path)
     effects = study(cli, tmp_path, "morris", "--trajectories", 2, "--factors", factors)["effects"]
@@ -115,6 +117,7 @@ def test_a_failed_solve_is_reported_and_not_kept(tmp_path):
         runner.run("", {"absurd": tasks["absurd"]})
 
 
+@pytest.mark.slow
 def test_ageing_writes_a_table_and_a_model(cli, tmp_path, share_runs):
     share_runs(tmp_path)
     result = study(cli, tmp_path, "ageing", "--cycles", 200, "--cells", 4)
@@ -133,6 +136,7 @@ def test_ageing_writes_a_table_and_a_model(cli, tmp_path, share_runs):
     assert len(cellsonde.predict(tmp_path / "ageing_model.json", result["table"]).predictions) == 12
 
 
+@pytest.mark.slow
 def test_design_resumes_and_is_the_same_on_a_cluster(cli, tmp_path):
     points = study(cli, tmp_path, "design")["points"]
     r_ohm = np.reshape([own["r_ohm"] for own in points], (2, 2, 2))

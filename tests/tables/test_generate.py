@@ -7,7 +7,7 @@ import pytest
 from cellsonde import InputError, write_tables
 from cellsonde.profile import model_for
 from cellsonde.tables import design
-from hil.bench.toolchain import SEQUENCER
+from hil.bench.toolchain import ESTIMATOR
 from tests.profiles import edited
 
 PROGRAM = """
@@ -35,9 +35,15 @@ int main(void)
 
 def compile_program(root, folder):
     (folder / "main.c").write_text(PROGRAM)
-    sources = [*(root / "c_kernels/src").glob("*.c"), *SEQUENCER]
+    sources = [*(root / "c_kernels/src").glob("*.c"), *ESTIMATOR]
     command = ["gcc", "-std=c11", "-Wall", "-Wextra", "-Wconversion", "-Werror", "-o", "main"]
-    command += [f"-I{root}/c_kernels/include", f"-I{root}/firmware/app", "main.c", "sonde_tables.c"]
+    command += [
+        f"-I{root}/c_kernels/include",
+        f"-I{root}/c_kernels/src",
+        f"-I{root}/firmware/estimator/include",
+        "main.c",
+        "sonde_tables.c",
+    ]
     return subprocess.run(
         [*command, *sources], cwd=folder, capture_output=True, text=True, check=False
     )

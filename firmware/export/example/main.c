@@ -1,6 +1,7 @@
 /* One diagnosis. A made-up cell stands in for your front end. */
 #include <stdio.h>
 
+#include "sonde/read.h"
 #include "sonde/self_test.h"
 #include "sonde_tables.h"
 
@@ -39,33 +40,29 @@ static void step_front_end(sonde_setpoint setpoint, reading *now)
 }
 
 /* A result is to be trusted only if its flags are 0. They are the SONDE_FLAG_s of sonde/base.h. */
-static void print(const char *name, sonde_real value, sonde_real unit, uint32_t flags)
+static void print(const char *name, sonde_status status, const sonde_reading *result)
 {
-    int32_t whole;
-    if (flags) {
-        printf("%s: not to be trusted, flags %#lx\n", name, (unsigned long)flags);
-    } else if (sonde_real_to_fixed(sonde_real_mul(value, unit), 0, &whole) == SONDE_OK) {
-        printf("%s: %ld\n", name, (long)whole);
+    if (result->flags) {
+        printf("%s: not to be trusted, flags %#lx\n", name, (unsigned long)result->flags);
+    } else if (status == SONDE_OK) {
+        printf("%s: %ld\n", name, (long)result->value);
     }
 }
 
+/* What the profile does not measure is left out. sonde/read.h lists the other quantities. */
 static void print_cell(uint32_t cell)
 {
-    const sonde_real microohm = sonde_real_mul(sonde_tables.ohm, sonde_real_make(1000000, 0));
-    const sonde_interruption *fit = &report.interruption;
-    sonde_line line;
+    sonde_reading own;
     printf("Cell %lu\n", (unsigned long)cell + 1);
-    if (sonde_spectrum_line(&diagnosis.spectrum, cell, 0, &line) == SONDE_OK) {
-        print("Re Z at the lowest line, microohms", line.z_re, microohm, line.flags);
-    }
-    if (sonde_tables.sweep) {
-        const sonde_harmonics *tone = &diagnosis.harmonics[cell * sonde_tables.sweep->count];
-        print("Re Z at the highest tone, microohms", tone->z_re, microohm,
-              tone->flags & ~(uint32_t)SONDE_OVERTONE_FLAGS);
-    }
-    print("R, microohms", fit->r, microohm, fit->flags);
-    print("k, microohms per root second", fit->k, microohm, fit->flags);
-    print("SoH, tenths of a percent", report.soh.value, sonde_real_make(10, 0), report.soh.flags);
+    print("Re Z at the lowest line, microohms",
+          sonde_read_line(&diagnosis, cell, 0, SONDE_Z_RE_UOHM, &own), &own);
+    print("Re Z at the highest tone, microohms",
+          sonde_read_tone(&diagnosis, cell, 0, SONDE_Z_RE_UOHM, &own), &own);
+    print("R, microohms", sonde_read_report(&sonde_tables, &report, SONDE_R_UOHM, &own), &own);
+    print("k, microohms per root second",
+          sonde_read_report(&sonde_tables, &report, SONDE_K_UOHM_PER_SQRT_S, &own), &own);
+    print("SoH, tenths of a percent",
+          sonde_read_report(&sonde_tables, &report, SONDE_SOH_PERMILLE, &own), &own);
 }
 
 int main(void)

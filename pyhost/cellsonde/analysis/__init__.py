@@ -1,1 +1,1 @@
-"""One function for each question that a user asks."""
+"""A module for each command that reads a record, named after it, and what those share."""

@@ -1,52 +1,25 @@
 """What it takes to put a record through the kernels: an ADC scale, and a place to run them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
 
 import numpy as np
 
-from cellsonde import kernels
 from cellsonde._abi import lib
 from cellsonde._types import Floats, Ints, Progress, Words
 from cellsonde.analysis.results import Scale
 from cellsonde.device import open_device
-from cellsonde.tables import IciTables, ModelTables, SpectrumTables, TransformTables
-from cellsonde.tables.structs import BlocksTables, PulseTables
+from cellsonde.kernels import Kernels, host
 
 CLIP = lib.SONDE_SAMPLE_MAX
 _PEAK = CLIP - 2
-
-
-class Kernels(Protocol):
-    def transform(self, tables: TransformTables, frames: Words) -> Words: ...
-
-    def spectrum(self, tables: SpectrumTables, frames: Words) -> tuple[Words, Words]: ...
-
-    def ici(
-        self,
-        tables: IciTables,
-        times_us: Ints,
-        frames: Words,
-        commands: Mapping[int, int] | None = None,
-    ) -> Words: ...
-
-    def pulse(self, tables: PulseTables, times_us: Ints, frames: Words) -> Words: ...
-
-    def harmonics(self, tables: SpectrumTables, frames: Words) -> Words: ...
-
-    def bla(self, tables: SpectrumTables, realisations: Sequence[Words]) -> Words: ...
-
-    def residual(self, tables: BlocksTables, frames: Words, settling: int) -> Words: ...
-
-    def predict(self, tables: ModelTables, features: Words) -> Words: ...
 
 
 @contextmanager
 def kernels_on(device: str, progress: Progress) -> Iterator[Kernels]:
     """On `native` the same C is called directly, which spares a long record the framing."""
     if device == "native":
-        yield kernels
+        yield host
     else:
         with open_device(device, None, progress) as (opened, _):
             yield opened.kernels

@@ -9,7 +9,7 @@ from typing import Any
 
 from cellsonde._abi import enum_names, fields, flag_names, to_float
 from cellsonde._types import Words
-from cellsonde.tables import SpectrumTables
+from cellsonde.tables.spectrum import SpectrumTables
 
 FLAG_REASONS = {
     "clipped": "a sample reached the end of the ADC's range",

@@ -46,7 +46,7 @@ def demo(
 
 
 def verify(device: Device = "native", profile: DeviceProfile = None, as_json: Json = False) -> None:
-    """Prove that a device, the host's C and the twins agree.
+    """Prove that a device, the host's C and the reference agree.
 
     Example: cellsonde verify --device qemu:microbit
     """

@@ -13,6 +13,9 @@ from cellsonde.device.boards import Board
 from cellsonde.tables import Design
 from cellsonde.tables.output import c_files
 
+LIBRARY = [
+    f"{part}/{own}" for part in ("c_kernels", "firmware/estimator") for own in ("include", "src")
+]
 COMPILER = "arm-none-eabi-gcc"
 FLAGS = ["-mthumb", "-std=c11", "-O2", "-g", "-ffunction-sections", "-fdata-sections"]
 FLAGS += ["-Wall", "-Wextra", "-Wconversion"]
@@ -40,8 +43,12 @@ def _cache() -> Path:
 def build_image(board: Board, made: Design) -> Path:
     """The ELF file. It is built again only when a source, a table or the compiler changes."""
     compiler, root, generated = find_tool(COMPILER), source_root(), c_files(made)
-    folders = ["c_kernels/include", "c_kernels/src", "firmware/app", "firmware/boards/cortex-m"]
-    folders.append(f"firmware/boards/{board.name}")
+    folders = [
+        *LIBRARY,
+        "firmware/app",
+        "firmware/boards/cortex-m",
+        f"firmware/boards/{board.name}",
+    ]
     files = sorted(f for folder in folders for f in (root / folder).rglob("*") if f.is_file())
     flags = [f"-mcpu={board.cpu}", *FLAGS, *_LINK_FLAGS]
     flags += ['-DSONDE_RAM_SECTION=".ramfunc"'] if board.has_front_end else []

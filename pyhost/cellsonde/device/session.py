@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from cellsonde._abi import bit_names, dtype_of, empty, enum_names, lib
 from cellsonde._errors import DeviceError, FaultError
 from cellsonde._types import Ints, Progress, Results, Words, no_progress
-from cellsonde.device.jobs import Jobs, read_array
+from cellsonde.device.jobs import DeviceJob, read_array
 from cellsonde.device.link import Link, struct, words
-from cellsonde.tables import ProfileTables
+from cellsonde.kernels import Kernels
+from cellsonde.tables.diagnosis import ProfileTables
 
 _PROGRESS, _HISTORY = dtype_of("sonde_progress"), dtype_of("sonde_history")
 _POLL_S = 0.2
@@ -67,7 +69,7 @@ class Device:
         self.board = self.identity["board"].tobytes().rstrip(b"\0").decode("ascii", "replace")
         self.profile_hash = int(self.identity["profile_hash"])
         self.arena_bytes = int(self.identity["arena_bytes"])
-        self.kernels = Jobs(link, self.arena_bytes, progress)
+        self.kernels = Kernels(partial(DeviceJob, link, self.arena_bytes, progress))
 
     def require(self, tables: ProfileTables) -> None:
         if tables.hash != self.profile_hash:

@@ -19,9 +19,8 @@ from cellsonde._abi import ffi, lib
 from cellsonde._errors import DeviceError, InputError
 from cellsonde.device.boards import Board
 from cellsonde.device.image import find_tool
-from cellsonde.tables import ProfileTables
+from cellsonde.tables.diagnosis import ProfileTables, diagnosis_bytes
 from cellsonde.tables.layout import Bound
-from cellsonde.tables.spectral import diagnosis_bytes
 
 QEMU = "qemu-system-arm"
 _BAUD = 115200

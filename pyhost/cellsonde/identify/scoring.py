@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from cellsonde import kernels
 from cellsonde._abi import flag_names, lib, to_float
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Progress, StrPath, no_progress
-from cellsonde.analysis.multisine import Periodic, periodic
-from cellsonde.analysis.realisations import Bla, bla_of_records, same_phases
+from cellsonde.analysis.bla import Bla, bla_of_records, same_phases
 from cellsonde.analysis.results import reasons
+from cellsonde.analysis.spectrum import Periodic, periodic
 from cellsonde.identify.limits import Limit, limits_of
 from cellsonde.identify.structures import STRUCTURES, fit_structures, simulate
 from cellsonde.identify.transfer import SLOWEST_PERIODS
+from cellsonde.kernels import direct, host
 from cellsonde.profile import ProfileSource
 from cellsonde.profile.cell_model import CellModel
 from cellsonde.profile.document import check_output, write_document
@@ -148,9 +148,9 @@ def _score(model: CellModel, held: Floats, data: Periodic) -> BlockModel:
     ampere, volt = max(ampere, sizes[0]), max(data.scale.volt, sizes[1], finest_volt(model))
     frames = np.rint(about_bias / [ampere, volt]).astype(np.int32)
     tables = blocks_tables(model, ampere, volt)
-    *percent, flags = kernels.residual(tables, frames, settling).tolist()
+    *percent, flags = host.blocks(tables, frames, settling).tolist()
     measured, exact = signals[settling:, 1], simulate(model, signals[:, 0])[1][settling:]
-    last = kernels.blocks(tables, frames[:, 0])[0][-data.period :] * volt
+    last = direct.voltages(tables, frames[:, 0])[0][-data.period :] * volt
     residual = to_float(percent)
     return BlockModel(
         fit_percent=None if residual is None else 100 - residual,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cellsonde._types import Floats
-from cellsonde.analysis.realisations import Bla
+from cellsonde.analysis.bla import Bla
 from cellsonde.identify.curves import Piecewise, Polynomial, evaluate, knots_of, rescaled
 from cellsonde.identify.output_error import Blocks, Shaper, fitted, refine
 from cellsonde.identify.transfer import Rational

@@ -1,35 +1,8 @@
-"""The C kernels, called in this process.
+"""The C kernels, through cffi. `host` runs them in this process."""
 
-`cellsonde.reference` and a `Device` have the same functions, and must give the same words.
-`frames` is always int32 [samples, channels], with the current first.
-"""
+from cellsonde.kernels.entries import KERNELS, Kernels
+from cellsonde.kernels.job import HostJob
 
-from cellsonde.kernels.calls import (
-    bla,
-    blocks,
-    diagnose,
-    harmonics,
-    ici,
-    nfr_fit,
-    predict,
-    pulse,
-    residual,
-    spectrum,
-    svr,
-    transform,
-)
+__all__ = ["KERNELS", "Kernels", "host"]
 
-__all__ = [
-    "bla",
-    "blocks",
-    "diagnose",
-    "harmonics",
-    "ici",
-    "nfr_fit",
-    "predict",
-    "pulse",
-    "residual",
-    "spectrum",
-    "svr",
-    "transform",
-]
+host = Kernels(HostJob)

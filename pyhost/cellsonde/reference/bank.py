@@ -1,4 +1,4 @@
-"""Twin of bank.c."""
+"""Reference of bank.c."""
 
 import numpy as np
 

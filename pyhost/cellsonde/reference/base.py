@@ -1,4 +1,4 @@
-"""Twin of sonde/base.h."""
+"""Reference of sonde/base.h."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Twin of dft.c. A complex array is int64 [points, 2]."""
+"""Reference of dft.c. A complex array is int64 [points, 2]."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Twin of firmware/app/diagnosis.c."""
+"""Reference of diagnosis.c."""
 
 from dataclasses import replace
 
@@ -7,14 +7,14 @@ import numpy as np
 from cellsonde._errors import KernelError
 from cellsonde._types import Ints, Results, Words
 from cellsonde.reference import base
-from cellsonde.reference.interruption import ici
-from cellsonde.reference.overtones import harmonics
+from cellsonde.reference.bla import bla
+from cellsonde.reference.blocks import residual_percent, voltages
+from cellsonde.reference.harmonics import harmonics
+from cellsonde.reference.ici import ici
 from cellsonde.reference.real import ABSENT, Real
-from cellsonde.reference.realisations import bla
-from cellsonde.reference.reports import Measured, differs, report
-from cellsonde.reference.running import blocks, residual_percent
-from cellsonde.reference.statistics import spectrum
-from cellsonde.tables import ProfileTables
+from cellsonde.reference.report import Measured, differs, report
+from cellsonde.reference.spectrum import spectrum
+from cellsonde.tables.diagnosis import ProfileTables
 
 _IDLE_STEPS = 16
 
@@ -65,7 +65,7 @@ def _tones(tables: ProfileTables, frames: Words) -> Words:
 def _residuals(tables: ProfileTables, frames: Words) -> list[Real]:
     """Of the multisine's frames."""
     if tables.detectors and tables.detectors.blocks:
-        predicted, flags = blocks(tables.detectors.blocks, frames[:, 0])
+        predicted, flags = voltages(tables.detectors.blocks, frames[:, 0])
         last = slice(-tables.periods * tables.period, None)
         if not flags[0]:
             return [residual_percent(own, predicted[last]) for own in frames[last, 1:].T]

@@ -1,4 +1,4 @@
-"""Twin of real.c. A number is (mantissa, exponent)."""
+"""Reference of real.c. A number is (mantissa, exponent)."""
 
 from typing import TypeAlias
 

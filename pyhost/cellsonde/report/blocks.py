@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from cellsonde.analysis.realisations import Bla
+from cellsonde.analysis.bla import Bla
 from cellsonde.identify.curves import knots_of
 from cellsonde.identify.scoring import Identification
 from cellsonde.report.canvas import BLUE, GREEN, GREY, ORANGE, column, decibels, panels_of

@@ -9,8 +9,8 @@ import jinja2
 from matplotlib.figure import Figure
 
 from cellsonde._types import Progress, StrPath, no_progress
-from cellsonde.analysis.demonstration import Demo, run_demo
 from cellsonde.analysis.results import reasons
+from cellsonde.operate.demo import Demo, run_demo
 from cellsonde.profile import ProfileSource
 from cellsonde.report.spectra import demo_figures
 from cellsonde.report.summary import demo_rows, demo_verdict

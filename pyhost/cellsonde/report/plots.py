@@ -9,16 +9,16 @@ from matplotlib.figure import Figure
 
 from cellsonde._errors import InputError
 from cellsonde._types import StrPath
-from cellsonde.analysis.demonstration import Demo
-from cellsonde.analysis.history import History
-from cellsonde.analysis.interruptions import IciResult
-from cellsonde.analysis.measurement import Measurement
-from cellsonde.analysis.pulses import PulseResult
-from cellsonde.analysis.realisations import Bla
-from cellsonde.analysis.reproducibility import Gauge
+from cellsonde.analysis.bla import Bla
+from cellsonde.analysis.gauge import Gauge
+from cellsonde.analysis.harmonics import Harmonics
+from cellsonde.analysis.ici import IciResult
+from cellsonde.analysis.pulse import PulseResult
 from cellsonde.analysis.results import Spectrum
-from cellsonde.analysis.tones import Harmonics
 from cellsonde.identify.scoring import Identification
+from cellsonde.operate.demo import Demo
+from cellsonde.operate.history import History
+from cellsonde.operate.measure import Measurement
 from cellsonde.records import Record
 from cellsonde.report import blocks, models, series, spectra, studies
 from cellsonde.soh.prediction import Predictions

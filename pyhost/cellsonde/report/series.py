@@ -8,11 +8,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from cellsonde.analysis.history import Entry
-from cellsonde.analysis.interruptions import IciResult
-from cellsonde.analysis.pulses import PulseResult
-from cellsonde.analysis.reproducibility import Gauge
+from cellsonde.analysis.gauge import Gauge
+from cellsonde.analysis.ici import IciResult
+from cellsonde.analysis.pulse import PulseResult
 from cellsonde.analysis.results import Interruption
+from cellsonde.operate.history import Entry
 from cellsonde.records import Record
 from cellsonde.report.canvas import BLUE, GREY, ORANGE, column, panels_of
 

@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from cellsonde.analysis.demonstration import Demo, DemoCell
+from cellsonde.analysis.harmonics import Harmonics
 from cellsonde.analysis.results import Spectrum
-from cellsonde.analysis.tones import Harmonics, Sweep
+from cellsonde.operate.demo import Demo, DemoCell
+from cellsonde.operate.diagnosis import Sweep
 from cellsonde.report.canvas import BLUE, GREEN, GREY, ORANGE, column, decibels, panels_of
 
 _KIND_COLOURS = {"excited": BLUE, "odd": ORANGE, "even": GREEN}

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from cellsonde.analysis.demonstration import Demo
-from cellsonde.analysis.diagnosis import Diagnosis
-from cellsonde.analysis.history import Entry
-from cellsonde.analysis.realisations import Bla
+from cellsonde.analysis.bla import Bla
+from cellsonde.analysis.harmonics import Harmonics
 from cellsonde.analysis.results import Uncertainty
-from cellsonde.analysis.tones import Harmonics, Sweep
+from cellsonde.operate.demo import Demo
+from cellsonde.operate.diagnosis import Diagnosis, Sweep
+from cellsonde.operate.history import Entry
 
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M"}
 
@@ -43,10 +43,8 @@ def demo_rows(demo: Demo) -> list[list[str]]:
 
 def demo_verdict(demo: Demo) -> str:
     if demo.bit_exact:
-        return (
-            f"Bit-exact: {demo.device}, the C on the host and the numba twins agree in every word."
-        )
-    return f"NOT bit-exact: {demo.device}, the C on the host and the numba twins disagree."
+        return f"Bit-exact: {demo.device}, the C on the host and the reference agree in every word."
+    return f"NOT bit-exact: {demo.device}, the C on the host and the reference disagree."
 
 
 def entry_rows(entries: Sequence[Entry]) -> list[list[str]]:

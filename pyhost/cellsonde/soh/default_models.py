@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cellsonde import kernels
 from cellsonde._types import Results
-from cellsonde.analysis.ageing_rows import row_of
-from cellsonde.analysis.diagnosis import diagnoses_of
+from cellsonde.kernels import direct
+from cellsonde.operate.ageing_rows import row_of
+from cellsonde.operate.diagnosis import diagnoses_of
 from cellsonde.profile import load_profile
 from cellsonde.profile.model import DEFAULT_MODELS
 from cellsonde.profile.quantities import title_of
@@ -43,7 +43,7 @@ def diagnose(made: Design, cell: TwinCell) -> Results:
     )
     stages = np.split(np.arange(len(holds_us)), np.flatnonzero(np.diff(holds_us)) + 1)
     frames = np.vstack([rig.step(setpoints[stage], int(holds_us[stage[0]])) for stage in stages])
-    return kernels.diagnose(made.tables, holds_us.cumsum() % 2**32, frames, rig.temperature_mc)
+    return direct.diagnose(made.tables, holds_us.cumsum() % 2**32, frames, rig.temperature_mc)
 
 
 def fit(preset: str, output: Path) -> Training:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cellsonde import kernels
 from cellsonde._abi import ffi, to_float, to_real
 from cellsonde._types import Floats, Words
+from cellsonde.kernels import direct
 from cellsonde.profile import Model
 from cellsonde.soh.expansion import Expansion
 from cellsonde.soh.nfr_line import lines_of
@@ -47,7 +47,7 @@ def reals(x: Floats) -> Words:
 
 def fixed_values(model: Model, x: Floats) -> Floats:
     """Of the SVR alone, whatever the domain says. NaN where its coordinates do not reach."""
-    estimates = kernels.svr(model_tables(model).svr, reals(x))
+    estimates = direct.svr(model_tables(model).svr, reals(x))
     return np.array([to_float(estimate) for estimate in estimates], float)
 
 

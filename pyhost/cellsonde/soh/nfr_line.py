@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cellsonde import kernels
 from cellsonde._abi import empty, fields, to_float, to_real
 from cellsonde._types import Floats
+from cellsonde.kernels import direct
 from cellsonde.profile.model import Band
 from cellsonde.soh.dataset import Dataset
-from cellsonde.tables.sweep import nfr_weights
+from cellsonde.tables.harmonics import nfr_weights
 
 
 def band_of(data: Dataset, columns: Sequence[str], group: str, age: str | None) -> Band:
@@ -35,7 +35,7 @@ def lines_of(band: Band, names: Sequence[str], x: Floats, x_new: Floats) -> Floa
         fields(tones, "sonde_harmonics")["nfr"] = list(
             map(to_real, row[columns] * band.si_per_unit)
         )
-        line = fields(kernels.nfr_fit(weights, tones, to_real(when_new)), "sonde_nfr_line")[()]
+        line = fields(direct.nfr_fit(weights, tones, to_real(when_new)), "sonde_nfr_line")[()]
         return [to_float(line[name]) for name in ("intercept", "slope", "ratio")]
 
     return np.array([fit(row, fit(new, None)[0]) for row, new in zip(x, x_new, strict=True)], float)

@@ -60,7 +60,7 @@ def predict(
         words = _built_in(own, rows, device, profile, progress)
     else:
         with kernels_on(device, progress) as runner:
-            words = runner.predict(model_tables(own), rows)
+            words = runner.model(model_tables(own), rows)
     predictions = (
         Prediction(
             line=line,
@@ -115,4 +115,4 @@ def _built_in(
         if made.model != model:
             raise InputError("the profile's soh.model is not this model")
         opened.require(made.tables)
-        return opened.kernels.predict(None, rows)
+        return opened.kernels.model(None, rows)

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from cellsonde import kernels
 from cellsonde._abi import fields, lib
 from cellsonde._errors import InputError
 from cellsonde._types import Progress, StrPath, no_progress
+from cellsonde.kernels import host
 from cellsonde.profile import Model, Profile, ProfileSource, conditions_of, load_profile
 from cellsonde.profile.document import check_output, write_document
 from cellsonde.profile.quantities import OF_THE_BAND, QUANTITIES
@@ -192,7 +192,7 @@ def _cross_validate(
     for held, model in zip(masks, Parallel(-1, return_as="generator")(jobs), strict=True):
         x = evaluation.inputs_of(model, data.names, data.x, data.x_new)
         parities.append(evaluation.parity(model, x[held] if held.any() else x))
-        predictions = kernels.predict(model_tables(model), evaluation.reals(x[held]))
+        predictions = host.model(model_tables(model), evaluation.reals(x[held]))
         flags = fields(predictions, "sonde_prediction")["flags"]
         values = evaluation.fixed_values(model, x[held]).tolist()
         for row, value, own in zip(np.flatnonzero(held).tolist(), values, flags, strict=True):

@@ -13,8 +13,8 @@ from pydantic import ConfigDict, Field, PositiveFloat
 
 from cellsonde._errors import InputError
 from cellsonde._types import Progress, StrPath, no_progress
-from cellsonde.analysis.multisine import periodic, spectrum
 from cellsonde.analysis.results import reasons
+from cellsonde.analysis.spectrum import periodic, spectrum
 from cellsonde.profile.document import Section, read_document
 from cellsonde.records import RecordSource, as_record
 from cellsonde.studies.instrument import Excitation, excitation, levels_of, multisine_levels

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cellsonde._types import Floats
-from cellsonde.analysis.interruptions import ici
-from cellsonde.analysis.multisine import spectrum
+from cellsonde.analysis.ici import ici
 from cellsonde.analysis.results import Interruption, Spectrum, reasons
+from cellsonde.analysis.spectrum import spectrum
 from cellsonde.profile import FrontEnd, Multisine, Profile, load_profile
 from cellsonde.records import Record
 from cellsonde.tables.multisine import unit_waveform

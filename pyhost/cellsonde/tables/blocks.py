@@ -1,20 +1,53 @@
 """Quantises a cell model, and the thresholds of the fault detectors."""
 
 import math
+from dataclasses import dataclass
 from decimal import Context, Decimal
 
 import numpy as np
 
 from cellsonde._abi import lib, to_real
 from cellsonde._errors import InputError
-from cellsonde._types import Floats
+from cellsonde._types import Floats, Words
 from cellsonde.profile import Profile
 from cellsonde.profile.cell_model import CellModel, Curve, load_cell_model
-from cellsonde.tables.structs import BlocksTables, CurveTables, DetectorTables
+from cellsonde.tables.layout import Struct
 
 _FULL, _ONE = 2**29, 2**31 - 1
 _VOLTAGE_LIMIT = 2**28
 _DB_BITS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class CurveTables(Struct):
+    c_type = "sonde_curve_tables"
+    gain: int
+    shift: int
+    zero: int
+    knots: int
+    values: Words
+
+
+@dataclass(frozen=True, eq=False)
+class BlocksTables(Struct):
+    c_type = "sonde_blocks_tables"
+    count: int
+    direct: int
+    sections: Words
+    input: CurveTables
+    output: CurveTables
+
+
+@dataclass(frozen=True, eq=False)
+class DetectorTables(Struct):
+    c_type = "sonde_detector_tables"
+    sinad_drop: int
+    sinad_min: int
+    window_ppm: int
+    window_mc: int
+    rise: tuple[int, int]
+    residual_percent: tuple[int, int]
+    blocks: BlocksTables | None
 
 
 def _padded(curve: Curve) -> tuple[Floats, int]:

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from cellsonde._abi import lib
-from cellsonde.tables.spectral import radices_of
-from cellsonde.tables.structs import Engine, ProfileTables, TransformTables
+from cellsonde.tables.diagnosis import ProfileTables
+from cellsonde.tables.transform import Engine, TransformTables, radices_of
 
 
 class _Costs(NamedTuple):

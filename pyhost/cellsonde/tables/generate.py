@@ -11,18 +11,19 @@ from cellsonde._abi import lib, to_real
 from cellsonde._errors import InputError
 from cellsonde.profile import Model, Profile, ProfileSource, conditions_of, load_profile, model_for
 from cellsonde.tables.blocks import detector_tables
+from cellsonde.tables.charge import charge_tables
 from cellsonde.tables.cost import engines_for, instructions_per_s
 from cellsonde.tables.currents import check_currents
+from cellsonde.tables.diagnosis import ProfileTables, diagnosis_bytes
 from cellsonde.tables.features import feature_table, unreachable_features
+from cellsonde.tables.guard import check_units, limit_tables
+from cellsonde.tables.harmonics import sweep_duration_us, sweep_tables
 from cellsonde.tables.ici import ici_tables
 from cellsonde.tables.layout import pack, table_bytes, target_layout
-from cellsonde.tables.limits import charge_tables, check_units, limit_tables
 from cellsonde.tables.multisine import TARGET_CREST, excited_bins, unit_waveforms
 from cellsonde.tables.precision import Precision, predict
-from cellsonde.tables.spectral import diagnosis_bytes, line_kinds, skews, spectrum_tables
-from cellsonde.tables.structs import ProfileTables
+from cellsonde.tables.spectrum import line_kinds, skews, spectrum_tables
 from cellsonde.tables.svr import model_tables
-from cellsonde.tables.sweep import sweep_duration_us, sweep_tables
 
 _REST_SHARE = 8  # the load is this many times the current that still counts as rest
 

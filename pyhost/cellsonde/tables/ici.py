@@ -2,11 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cellsonde._abi import lib
-from cellsonde.tables.structs import IciTables
+from cellsonde._types import Ints
+from cellsonde.tables.layout import Struct
+
+
+@dataclass(frozen=True, eq=False)
+class IciTables(Struct):
+    c_type = "sonde_ici_tables"
+    window_start_us: int
+    window_end_us: int
+    average_us: int
+    rest_current: int
+    clip: int
+    roots: Ints
 
 
 def ici_tables(

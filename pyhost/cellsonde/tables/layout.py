@@ -1,14 +1,20 @@
 """Lays tables out as the C headers declare them: in the host's memory, or as an upload."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from cellsonde._abi import dtype_of, ffi
-from cellsonde.tables.structs import Struct
 
 _TARGET_POINTER_BYTES = 4
+
+
+class Struct:
+    """Mirrors the C struct that it names, where the fields are described. An array of structs is a
+    2-D int32 array with one struct to a row."""
+
+    c_type: ClassVar[str]
 
 
 def members(tables: Struct) -> Iterator[tuple[str, Any, Any]]:

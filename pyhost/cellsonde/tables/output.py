@@ -13,10 +13,9 @@ from cellsonde._abi import lib
 from cellsonde._errors import InputError
 from cellsonde._types import StrPath, Words
 from cellsonde.profile import ProfileSource
+from cellsonde.tables.diagnosis import diagnosis_bytes
 from cellsonde.tables.generate import Design, Needs, design
-from cellsonde.tables.layout import members
-from cellsonde.tables.spectral import diagnosis_bytes
-from cellsonde.tables.structs import Struct
+from cellsonde.tables.layout import Struct, members
 
 EXPORT_MANIFEST = "cellsonde.sha256"
 _TITLES = "Test Time / s,Current / A\n"

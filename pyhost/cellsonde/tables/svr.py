@@ -4,6 +4,7 @@ Only exactly rounded operations are used (+, *, /, sqrt, fsum), so every platfor
 """
 
 import math
+from dataclasses import dataclass
 from decimal import Context, Decimal
 
 import numpy as np
@@ -12,10 +13,34 @@ from cellsonde._abi import lib, to_real
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Ints, Words
 from cellsonde.profile import Feature, Model
-from cellsonde.tables.structs import ModelTables, SvrTables
+from cellsonde.tables.layout import Struct
 
 _LOG2_E = 1.4426950408889634
 _RADIUS = 32700  # of the ball of coordinates, with room for rounding
+
+
+@dataclass(frozen=True, eq=False)
+class SvrTables(Struct):
+    c_type = "sonde_svr_tables"
+    kernel: int
+    features: int
+    vectors: int
+    distance_bits: int
+    bias: tuple[int, int]
+    exponent: int
+    inputs: Words
+    terms: Words
+    powers: Words | None
+
+
+@dataclass(frozen=True, eq=False)
+class ModelTables(Struct):
+    c_type = "sonde_model_tables"
+    axes: int
+    exponent: int
+    half_width: tuple[int, int]
+    svr: SvrTables
+    directions: Words | None
 
 
 def model_tables(model: Model) -> ModelTables:

@@ -1,0 +1,220 @@
+"""Reference of ici_detect.c and ici_fit.c.
+
+The C streams; this finds each rest's frames first and then fits them. Where C needs 128 bits,
+Python's integers stand in.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cellsonde._jit import jit
+from cellsonde._types import Ints, Words
+from cellsonde.reference import base
+from cellsonde.reference.base import require
+from cellsonde.reference.real import (
+    ABSENT,
+    ONE,
+    ZERO,
+    Real,
+    add,
+    bit_length,
+    div,
+    exceeds,
+    make,
+    mul,
+    negate,
+    of,
+    shift,
+    sqrt,
+)
+from cellsonde.tables.ici import IciTables
+
+_MAX_POINTS = _BUCKET_LIMIT = 65535
+_BUCKETS = 8
+_ROOT_PI_BY_8 = (1345735808, -31)
+_IDLE, _LOAD, _REST = 0, 1, 2
+_NO_COMMAND = -1
+
+
+@jit
+def _find_rests(
+    times: Ints, currents: Ints, commands: Ints, window: tuple[int, int], rest_current: int
+) -> tuple[Ints, int]:
+    """Rows of (first loaded frame, first rest frame, t = 0, first point, points), and a status.
+
+    `commands` has a time for each frame that a command precedes, and one for the record's end.
+    """
+    rests = np.zeros((len(times) + 1, 5), np.int64)
+    found, phase, load, commanded = -1, _IDLE, 0, False
+    for n in range(len(times) + 1):
+        threshold = (
+            rest_current if phase == _LOAD and commands[n] == _NO_COMMAND else 2 * rest_current
+        )
+        loaded = n < len(times) and abs(currents[n]) > threshold
+        is_command = commands[n] != _NO_COMMAND
+        if is_command and phase != _LOAD:
+            return rests[:0], base.NOT_READY
+        if is_command or (n < len(times) and phase == _LOAD and not loaded):
+            found, phase, commanded = found + 1, _REST, is_command
+            rests[found, 0], rests[found, 1] = load, n
+            rests[found, 2] = commands[n] if is_command else times[n]
+        if n == len(times):
+            break
+        if phase == _REST:
+            elapsed = times[n] - rests[found, 2]
+            if elapsed < window[0] and (commanded or not loaded):
+                continue
+            if loaded or elapsed > window[1]:
+                phase = _IDLE
+            else:
+                rests[found, 3] = n - rests[found, 4]
+                rests[found, 4] += 1
+        if loaded and phase != _LOAD:
+            phase, load = _LOAD, n
+    return rests[: found + 1], 0
+
+
+@jit
+def _averaged_from(times: Ints, average_us: int) -> int:
+    """The first of a load's frames that its mean covers."""
+    starts = [0]
+    for n in range(1, len(times)):
+        if (
+            times[n] - times[starts[-1]] >= average_us // _BUCKETS
+            or n - starts[-1] == _BUCKET_LIMIT
+        ):
+            starts.append(n)
+    oldest = max(len(starts) - _BUCKETS, 0)
+    while times[-1] - times[starts[oldest]] > average_us:
+        oldest += 1
+    return starts[oldest]
+
+
+@jit
+def _scaled_roots(elapsed: Ints, roots: Ints, end_bits: int) -> Ints:
+    result = np.zeros(len(elapsed), np.int64)
+    for n in range(len(elapsed)):
+        if elapsed[n]:
+            bits = (bit_length(elapsed[n]) + 1) // 2
+            square = elapsed[n] << (32 - 2 * bits)
+            entry = (square >> 25) - 32
+            slope = roots[entry + 1] - roots[entry]
+            root = 32768 + roots[entry] + (slope * (square >> 9 & 0xFFFF) >> 16)
+            fine = (root << 8) + ((square - root * root) * slope >> 17)
+            result[n] = ((fine >> (end_bits - bits)) + 1) >> 1
+    return result
+
+
+@jit
+def _last_step(times: Ints, currents: Ints) -> tuple[int, int, int]:
+    """The size of a load's last step, the current after it, and the time since."""
+    step = at = 0
+    for n in range(len(times)):
+        before = currents[n - 1] if n else 0
+        if 4 * abs(currents[n] - before) > abs(before) or times[n] - times[n - 1] >= 2**30:
+            step, at = max(abs(currents[n] - before), abs(currents[n])), n
+    return step, currents[at], min(times[-1] - times[at], 2**31 - 1)
+
+
+def _edge_jumps(edge: list[int], y: Ints, regular: bool) -> bool:
+    """`edge` has the last three loaded voltages, the latest first."""
+    step = int(y.sum()) - len(y) * edge[1]
+    sign = -1 if step < 0 else 1
+    jump, trend = sign * (edge[0] - edge[1]), sign * (edge[1] - edge[2])
+    stands_out = jump > max(2 * trend, 0) or (regular and -jump > 8 * abs(trend))
+    return 8 * len(y) * abs(jump) > abs(step) and stands_out
+
+
+def _solve(
+    x: Ints, y: Ints, loaded: int, current: Real, tables: IciTables
+) -> tuple[list[Real], int]:
+    """r, r_err, k, k_err, sigma and sigma_err, or nothing; and flags."""
+    n, sum_x, sum_y, sum_xx = len(x), int(x.sum()), int(y.sum()), int(x @ x)
+    drop = max(2 * n.bit_length() - 16, 0)
+    xx = (n * sum_xx - sum_x * sum_x) >> drop
+    xy = (n * int(x @ y) - sum_x * sum_y) >> drop
+    yy = (n * int(y @ y) - sum_y * sum_y) >> drop
+    if n < 3 or xx == 0:
+        return [], base.FEW_POINTS
+    if not exceeds(current, of(2 * tables.rest_current)):
+        return [], base.NO_CURRENT
+    high, low = divmod(xx * yy - xy * xy, 2**62)
+    residual = add(make(high, 62), of(low)) if high >= 0 else ZERO
+    scale = div(negate(ONE), mul(of(xx), current))
+    slope_err = mul(sqrt(div(residual, of(n - 2))), (abs(scale[0]), scale[1]))
+    intercept = add(mul(of(sum_y - n * loaded), of(xx)), mul(of(xy), of(-sum_x)))
+    root_second = make(1000, 23 - (tables.window_end_us.bit_length() + 1) // 2)
+    r, r_err = mul(div(intercept, of(n)), scale), mul(slope_err, sqrt(div(of(sum_xx), of(n))))
+    k, k_err = mul(mul(of(xy), scale), root_second), mul(slope_err, root_second)
+    flags = 0
+    for value, error in ((r, r_err), (k, k_err)):
+        if not exceeds(value, shift(error, 1)):
+            flags |= base.BELOW_NOISE
+        elif value[0] < 0:
+            flags |= base.NEGATIVE
+    return [r, r_err, k, k_err, mul(k, _ROOT_PI_BY_8), mul(k_err, _ROOT_PI_BY_8)], flags
+
+
+def _fit_rest(tables: IciTables, times: Ints, frames: Ints, rest: list[int]) -> list[list[int]]:
+    load, first, start, point, found = rest
+    edge = np.maximum(first - np.array([1, 2, 3]), load)
+    (last, before, _), (late_gap, early_gap) = frames[edge, 0].tolist(), -np.diff(times[edge])
+    torn = 20 * abs(last - before) > abs(before)
+    regular = early_gap > 0 and late_gap // 2 <= early_gap
+    load_times, currents = times[load : first - torn], frames[load : first - torn, 0]
+    averaged = currents[_averaged_from(load_times, tables.average_us) :]
+
+    points, load_sum = min(found, _MAX_POINTS), int(averaged.sum())
+    fitted, elapsed = frames[point : point + points], times[point : point + points] - start
+    idle = div(of(-int(fitted[:, 0].sum())), of(max(points, 1)))
+    current, last_us = add(div(of(load_sum), of(len(averaged))), idle), int(elapsed.max(initial=0))
+    end_bits = (tables.window_end_us.bit_length() + 1) // 2
+    x = _scaled_roots(elapsed, tables.roots.astype(np.int64), end_bits)
+
+    load_flags = base.EDGE_GAP if start - times[first - 1] > last_us // 5 else 0
+    if exceeds(mul(of(int(averaged[-1]) * len(averaged) - load_sum), of(20)), of(load_sum)):
+        load_flags |= base.UNSTEADY_LOAD
+    step, after_step, age_us = _last_step(load_times, currents)
+    if 4 * abs(currents[-1]) < 3 * abs(after_step):
+        load_flags |= base.UNSTEADY_LOAD
+    if exceeds(mul(of(20 * step * step), of(last_us)), mul(mul(current, current), of(age_us))):
+        load_flags |= base.SHORT_LOAD
+    rows = []
+    for channel in range(1, frames.shape[1]):
+        y, voltages = fitted[:, channel], frames[edge, channel].tolist()
+        outlier = torn or _edge_jumps(voltages, y, regular)
+        loaded = voltages[1 if outlier else 0]
+        values, flags = _solve(x, y, loaded, current, tables)
+        flags |= (load_flags if values else 0) | (base.EDGE_OUTLIER if outlier else 0)
+        flags |= base.TRUNCATED if found > points else 0
+        if np.abs(np.concatenate([currents, fitted[:, 0], y, [loaded]])).max() >= tables.clip:
+            flags |= base.CLIPPED
+        reals = [word for value in values or [ABSENT] * 6 for word in value]
+        rows.append([*reals, *current, loaded, first, start, last_us, points, flags])
+    return rows
+
+
+def ici(
+    tables: IciTables, times_us: Ints, frames: Words, commands: Mapping[int, int] | None = None
+) -> Words:
+    cells, window = frames.shape[1] - 1, (tables.window_start_us, tables.window_end_us)
+    require(1 <= cells <= base.MAX_CELLS, base.BAD_ARGUMENT)
+    require(window[0] < window[1] <= 2**30 and tables.average_us <= 2**30, base.BAD_TABLE)
+    require(0 <= tables.rest_current < 2**23 and 1 <= tables.clip < 2**23, base.BAD_TABLE)
+    base.require_24_bits(frames)
+
+    # Unwrap the stamps of frames and commands as one sequence.
+    order = sorted(commands or {})
+    stamps = np.insert(np.asarray(times_us, np.int64), order, [(commands or {})[n] for n in order])
+    steps = np.diff(stamps, prepend=0) % 2**32
+    require(np.all(steps[1:] < 2**31), base.TIME_REVERSED)
+    places = np.array(order, np.int64) + np.arange(len(order))
+    times, commanded = np.delete(steps.cumsum(), places), np.full(len(frames) + 1, _NO_COMMAND)
+    commanded[order] = steps.cumsum()[places]
+
+    samples = frames.astype(np.int64)
+    rests, status = _find_rests(times, samples[:, 0], commanded, window, tables.rest_current)
+    require(status == 0, status)
+    rows = [_fit_rest(tables, times, samples, rest) for rest in rests.tolist()]
+    return np.array(rows, np.int64).astype(np.int32).reshape(len(rows), cells, 20)

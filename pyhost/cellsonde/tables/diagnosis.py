@@ -1,0 +1,80 @@
+"""The tables of a whole diagnosis."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellsonde._abi import lib
+from cellsonde._types import Words
+from cellsonde.tables.blocks import DetectorTables
+from cellsonde.tables.charge import ChargeTables
+from cellsonde.tables.guard import LimitTables
+from cellsonde.tables.harmonics import SweepTables
+from cellsonde.tables.ici import IciTables
+from cellsonde.tables.layout import Bound, Struct
+from cellsonde.tables.spectrum import SpectrumTables
+from cellsonde.tables.svr import ModelTables
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileTables(Struct):
+    c_type = "sonde_profile"
+    cells: int
+    volt: tuple[int, int]
+    ampere: tuple[int, int]
+    ohm: tuple[int, int]
+    zero_volts: int
+    sample_us: int
+    limits: LimitTables
+    charge: ChargeTables
+    hash: int = 0
+    multisine_hash: int = 0
+    sweep_hash: int = 0
+    trained_on: int = 0
+    realisations: int = 0
+    settle_periods: int = 0
+    periods: int = 0
+    waveform_length: int = 0
+    load_setpoint: int = 0
+    load_steps: int = 0
+    load_step_us: int = 0
+    rest_steps: int = 0
+    rest_step_us: int = 0
+    waveform: Words | None = None
+    spectrum: SpectrumTables | None = None
+    detectors: DetectorTables | None = None
+    sweep: SweepTables | None = None
+    ici: IciTables | None = None
+    model: ModelTables | None = None
+    features: Words | None = None
+
+    @property
+    def lines(self) -> int:
+        return self.spectrum.transform.lines if self.spectrum else 0
+
+    @property
+    def tones(self) -> int:
+        return self.sweep.count if self.sweep else 0
+
+    @property
+    def bla_lines(self) -> int:
+        return self.spectrum.excited if self.spectrum and self.realisations > 1 else 0
+
+    @property
+    def period(self) -> int:
+        return self.spectrum.transform.period if self.spectrum else 0
+
+    @property
+    def multisines(self) -> Words:
+        """One whole period of setpoints for each realisation."""
+        if self.waveform is None:
+            return np.zeros((0, 0), np.int32)
+        parts = self.waveform.reshape(self.realisations, -1)
+        return np.hstack([parts, -parts])[:, : self.period]
+
+
+def diagnosis_bytes(tables: ProfileTables) -> int:
+    """A diagnosis's work memory, in whole 8 bytes. It has the same size on every core."""
+    bound = Bound(tables)
+    return math.ceil(int(lib.sonde_diagnosis_bytes(bound.pointer)) / 8) * 8

@@ -1,0 +1,50 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import cellsonde
+from cellsonde._abi import enum_names
+from cellsonde._types import no_progress
+from cellsonde.device import Device, jobs
+from cellsonde.device.link import Link
+from cellsonde.device.transports import NativeTransport
+from cellsonde.proof.verify import prove
+from cellsonde.tables import design
+
+
+def test_native_has_no_mismatch():
+    result = cellsonde.verify()
+    assert (result.mismatches, result.failures) == (0, ())
+    assert result.cases == sum(result.cases_by_kernel.values()) >= 100
+
+
+def corrupted(tables, path):
+    name, *rest = path
+    value = getattr(tables, name)
+    return replace(tables, **{name: corrupted(value, rest) if rest else np.roll(value, 1, axis=0)})
+
+
+@pytest.mark.parametrize(
+    "path", ["waveform", "spectrum.transform.bank.fine", "model.svr.powers", "ici.roots"]
+)
+def test_a_corrupted_table_in_the_device_is_caught(path):
+    made = design("tiny")
+    device = Device(Link(NativeTransport(corrupted(made.tables, path.split(".")))))
+    assert prove("native", device, made, no_progress).mismatches == 1
+
+
+def test_a_corrupted_upload_is_caught_and_fails_the_command(cli, monkeypatch):
+    def pack(tables, sound=jobs.pack):
+        return sound(
+            corrupted(tables, ["dft", "cosine"]) if getattr(tables, "dft", None) else tables
+        )
+
+    monkeypatch.setattr(jobs, "pack", pack)
+    status, out, _ = cli("verify", "--profile", "tiny")
+    assert status == 1
+    assert "dft, N = 600" in out
+
+
+def test_every_flag_of_the_header_has_a_reason():
+    assert set(cellsonde.FLAG_REASONS) == set(enum_names("sonde_flag", "SONDE_FLAG_").values())
