@@ -45,6 +45,10 @@ def test_the_budgets_hold(figures):
     assert figures["dft5000 m4 table_bytes"] <= 16 * 1024
     assert figures["dft5000 m4 ram_bytes"] <= 24 * 1024
     assert figures["code m0 -Os without add-ons"] <= 12 * 1024
+    assert figures["track m4 further cell usual_frame"] <= 30
+    assert figures["track m4 further cell instructions_per_s"] <= 6000
+    assert figures["track m4 further cell ram_bytes"] <= 160
+    assert figures["track m0 -Os flash_bytes"] <= 14 * 1024
     assert max(WORKS[work]("m4").floor_db for work in ("dft4096", "dft5000", "bank16")) <= -175
 
 

@@ -9,7 +9,8 @@ typedef enum {
     SONDE_RECORD_DIAGNOSIS = 0,
     SONDE_RECORD_BASELINE = 1, /* a diagnosis of the cell when new */
     SONDE_RECORD_PASSIVE = 2,
-    SONDE_RECORD_FAULT = 3
+    SONDE_RECORD_FAULT = 3,
+    SONDE_RECORD_TRACKED = 4
 } sonde_record_kind;
 
 typedef struct {
@@ -43,5 +44,18 @@ typedef struct {
     uint32_t multisine_hash;
     uint32_t sweep_hash;
 } sonde_record;
+
+/* A tracked record has this in the place of odd_rms_v to residual_percent. */
+typedef struct {
+    sonde_real r10_ohm;
+    sonde_real r_ratio;
+    sonde_real soc_err_percent;
+    sonde_real soh_percent;
+    sonde_real capacity_ah;
+    sonde_real capacity_err_ah;
+    sonde_real discharge_limit_a;
+    sonde_real charge_limit_a;
+    sonde_real spare;
+} sonde_tracked;
 
 #endif

@@ -1,4 +1,6 @@
 /* Turns a run's results into records, and stores them. */
+#include <string.h>
+
 #include "run.h"
 #include "stages.h"
 
@@ -203,6 +205,37 @@ void sonde_run_interrupted(sonde_run *run, sonde_station *station, int32_t tempe
             store(run, station, record);
         }
     }
+    run->results++;
+}
+
+_Static_assert(offsetof(sonde_record, odd_rms_v) + sizeof(sonde_tracked) ==
+                   offsetof(sonde_record, multisine_hash),
+               "a tracked record");
+
+void sonde_run_tracked(sonde_run *run, sonde_station *station)
+{
+    const sonde_profile *profile = station->profile;
+    for (uint32_t cell = 0; cell < profile->cells; cell++) {
+        sonde_record *record =
+            blank_record(run, station, SONDE_RECORD_TRACKED, cell + 1, &run->records[cell]);
+        sonde_track_result own;
+        (void)sonde_track_read(run->tracker, cell, &own);
+        const sonde_tracked more = {
+            own.r10,         own.r_ratio,         own.soc_err_percent,   ABSENT,
+            own.capacity_ah, own.capacity_err_ah, own.discharge_limit_a, own.charge_limit_a,
+            ABSENT};
+        memcpy((uint8_t *)record + offsetof(sonde_record, odd_rms_v), &more, sizeof more);
+        record->flags = own.flags | own.findings;
+        record->temperature_mc = run->temperature_mc;
+        record->soc_ppm = sonde_real_mul(own.soc_percent, sonde_real_make(10000, 0));
+        record->soc_basis = SONDE_CHARGE_UNKNOWN;
+        record->r_ohm = own.r;
+        record->r_err_ohm = own.r_err;
+        record->k_ohm_per_sqrt_s = own.k;
+        record->k_err_ohm_per_sqrt_s = own.k_err;
+        store(run, station, record);
+    }
+    run->tracked_us = run->elapsed_us;
     run->results++;
 }
 

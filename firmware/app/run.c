@@ -43,6 +43,9 @@ static void end(sonde_run *run, sonde_station *station, uint32_t faults)
     }
     faults |= run->acquisition.faults;
     bool failed = run->doing && faults;
+    if (run->doing == SONDE_RUN_WATCH && run->tracker && run->tracked_us != run->elapsed_us) {
+        sonde_run_tracked(run, station);
+    }
     run->doing = 0;
     if (failed) {
         station->faults = faults;
@@ -54,6 +57,15 @@ static void end(sonde_run *run, sonde_station *station, uint32_t faults)
 void sonde_run_stop(sonde_run *run, sonde_station *station)
 {
     end(run, station, 0);
+}
+
+static void track(sonde_run *run, uint32_t hold_us, const int32_t *frame, int32_t temperature_mc)
+{
+    for (uint32_t cell = 0; cell < run->tracker->cells; cell++) {
+        (void)sonde_track_set_temperature(run->tracker, cell, temperature_mc);
+    }
+    run->temperature_mc = temperature_mc;
+    (void)sonde_track_add(run->tracker, hold_us, frame);
 }
 
 static void consume(sonde_run *run, sonde_station *station)
@@ -69,9 +81,15 @@ static void consume(sonde_run *run, sonde_station *station)
     run->elapsed_us += hold_us;
     sonde_charge_add(&station->counter, profile->charge, profile->cells, frame, hold_us);
     bool diagnosing = run->doing & SONDE_RUN_DIAGNOSE;
-    sonde_status status =
-        diagnosing ? sonde_diagnosis_add(&run->diagnosis, run->time_us, frame, temperature_mc)
-                   : sonde_ici_add(run->watch, &run->time_us, frame, 1, NULL);
+    sonde_status status = SONDE_OK;
+    if (diagnosing) {
+        status = sonde_diagnosis_add(&run->diagnosis, run->time_us, frame, temperature_mc);
+    } else if (profile->ici) {
+        status = sonde_ici_add(run->watch, &run->time_us, frame, 1, NULL);
+    }
+    if (run->tracker) {
+        track(run, hold_us, frame, temperature_mc);
+    }
     if (status > SONDE_READY) {
         end(run, station, SONDE_FAULT_ADC_CLIPPED); /* the kernels refuse only a sample too wide */
     } else if (status == SONDE_READY && diagnosing) {
@@ -79,6 +97,9 @@ static void consume(sonde_run *run, sonde_station *station)
         sonde_run_diagnosed(run, station);
     } else if (status == SONDE_READY) {
         sonde_run_interrupted(run, station, temperature_mc);
+    } else if (run->tracker && !diagnosing &&
+               run->elapsed_us - run->tracked_us >= (uint64_t)profile->track->store_s * 1000000) {
+        sonde_run_tracked(run, station);
     }
 }
 
@@ -166,9 +187,8 @@ static bool front_end_suits(const sonde_front_end *front_end, const sonde_profil
     }
     return front_end->cells >= profile->cells &&
            front_end->adc_bits == 24 - profile->limits->setpoint_shift &&
-           profile->sample_us >= least_us &&
-           (!profile->ici ||
-            (profile->load_step_us >= least_us && profile->rest_step_us >= least_us));
+           profile->sample_us >= least_us && (!profile->ici || profile->load_step_us >= least_us) &&
+           (!profile->rest_step_us || profile->rest_step_us >= least_us);
 }
 
 static uint32_t refusal(const sonde_start *start, const sonde_station *station)
@@ -178,7 +198,7 @@ static uint32_t refusal(const sonde_start *start, const sonde_station *station)
     }
     if (start->source > SONDE_SOURCE_FRONT_END || start->batch == 0 ||
         !(start->mode & (SONDE_RUN_DIAGNOSE | SONDE_RUN_WATCH)) ||
-        (start->mode & SONDE_RUN_WATCH && !station->profile->ici)) {
+        (start->mode & SONDE_RUN_WATCH && !station->profile->ici && !station->profile->track)) {
         return SONDE_BAD_ARGUMENT;
     }
     if (start->source == SONDE_SOURCE_FRONT_END &&
@@ -188,16 +208,24 @@ static uint32_t refusal(const sonde_start *start, const sonde_station *station)
     return SONDE_OK;
 }
 
-/* The arena holds the watch, the records, the priors and the ring, and then the diagnosis's memory.
- */
-static sonde_status lay_out(sonde_run *run, const sonde_station *station, uint32_t depth)
+/* The arena holds the tracker, the watch, the records, the priors and the ring, and then the
+ * diagnosis's memory. */
+static sonde_status lay_out(sonde_run *run, const sonde_station *station, uint32_t depth,
+                            bool goes_on)
 {
     const sonde_profile *profile = station->profile;
-    size_t own = (SONDE_RUN_BYTES(profile->cells, depth) + 7) / 8 * 8;
+    size_t tracker_bytes = profile->track ? SONDE_TRACKER_BYTES(profile->cells) : 0;
+    size_t own = tracker_bytes + (SONDE_RUN_BYTES(profile->cells, depth) + 7) / 8 * 8;
     if (own > station->arena_bytes) {
         return SONDE_NO_MEMORY;
     }
-    run->watch = station->arena;
+    run->tracker = profile->track ? station->arena : NULL;
+    if (run->tracker && !goes_on &&
+        sonde_track_init(run->tracker, profile->track, (void *)(run->tracker + 1),
+                         profile->cells) != SONDE_OK) {
+        return SONDE_BAD_TABLE;
+    }
+    run->watch = (void *)((uint8_t *)station->arena + tracker_bytes);
     run->records = (void *)(run->watch + 1);
     run->priors = (void *)(run->records + profile->cells);
     run->acquisition.ring = (void *)(run->priors + profile->cells);
@@ -221,8 +249,9 @@ uint32_t sonde_run_start(sonde_run *run, sonde_station *station, const sonde_mes
     if (status != SONDE_OK) {
         return status;
     }
-    /* The count holds only while the same cell is sampled without a break. */
-    if (!run->doing || run->start.source != start.source) {
+    /* The count and the tracker hold only while the same cell is sampled without a break. */
+    bool goes_on = run->doing && run->start.source == start.source;
+    if (!goes_on) {
         memset(&station->counter, 0, sizeof station->counter);
     }
     const sonde_port *port = station->port;
@@ -232,7 +261,7 @@ uint32_t sonde_run_start(sonde_run *run, sonde_station *station, const sonde_mes
         return SONDE_REFUSED_FAULT;
     }
     memset(run, 0, sizeof *run);
-    status = lay_out(run, station, hosted ? SONDE_HOST_STEPS : SONDE_FRONT_END_STEPS);
+    status = lay_out(run, station, hosted ? SONDE_HOST_STEPS : SONDE_FRONT_END_STEPS, goes_on);
     if (status != SONDE_OK) {
         return status;
     }

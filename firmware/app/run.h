@@ -1,5 +1,6 @@
-/* A run: a diagnosis, a passive watch for interruptions, or the one and then the other. Its cell is
- * the host's, over the link, or the one on the port's front end. Both pass the same guard. */
+/* A run: a diagnosis, a passive watch, or the one and then the other. A watch fits interruptions
+ * and tracks, as far as the profile asks for each. The cell is the host's, over the link, or the
+ * one on the port's front end. Both pass the same guard. */
 #ifndef SONDE_RUN_H
 #define SONDE_RUN_H
 
@@ -13,6 +14,8 @@
 #define SONDE_RUN_BYTES(cells, steps)                                                              \
     (sizeof(sonde_ici) + (cells) * (sizeof(sonde_record) + sizeof(sonde_prior)) +                  \
      sizeof(int32_t) * (steps) * (SONDE_STEP_FRAME + 1 + (cells)))
+
+#define SONDE_TRACKER_BYTES(cells) (sizeof(sonde_track) + (cells) * sizeof(sonde_track_cell))
 
 /* What outlasts a run. */
 typedef struct {
@@ -33,10 +36,13 @@ typedef struct {
     uint32_t consumed; /* steps read from the ring */
     uint32_t sent;     /* setpoints that the host has yet to answer */
     uint32_t results;
-    uint32_t log_status; /* the latest failure to store */
-    uint32_t time_us;    /* when the present step began */
-    uint32_t alive_us;   /* when a frame last came, on the port's clock */
+    uint32_t log_status;    /* the latest failure to store */
+    uint32_t time_us;       /* when the present step began */
+    uint32_t alive_us;      /* when a frame last came, on the port's clock */
+    int32_t temperature_mc; /* at the latest step that was tracked */
     uint64_t elapsed_us;
+    uint64_t tracked_us;  /* when the tracker's results were last taken */
+    sonde_track *tracker; /* NULL without [track] */
     sonde_ici *watch;
     sonde_record *records; /* the latest of each cell */
     sonde_prior *priors;   /* as the latest diagnosis ended */
@@ -61,6 +67,7 @@ void sonde_run_stop(sonde_run *run, sonde_station *station);
 /* In results.c: these fill `records` and store them. */
 void sonde_run_diagnosed(sonde_run *run, sonde_station *station);
 void sonde_run_interrupted(sonde_run *run, sonde_station *station, int32_t temperature_mc);
+void sonde_run_tracked(sonde_run *run, sonde_station *station);
 void sonde_run_faulted(sonde_run *run, sonde_station *station);
 
 #endif

@@ -3,12 +3,12 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any
 
 from cellsonde._errors import DeviceError
 from cellsonde.profile import PRESETS, load_profile
-from hil.bench import host, presets, scaling
+from hil.bench import host, presets, scaling, track
 from hil.bench.baseline import ADD_ONS, code_bytes
 from hil.bench.peers import PEERS
 from hil.bench.toolchain import CORES, ROOT
@@ -68,6 +68,11 @@ def main() -> None:
     titles = "Preset|Core|Usual frame|Worst frame|Period's end|Report|A second|Estimated|Stack|Seen"
     table("A diagnosis", titles, ([run[key] for key in keys.split()] for run in runs))
 
+    tracked = [track.measure(core, cells) for core in CORES for cells in (1, track.CELLS)]
+    titles = "Core|Cells|Usual frame|Longest call|A second|Reading|RAM|Stack seen"
+    table("The tracker", titles, map(astuple, tracked))
+    table("Its flash on the M0 at -Os", "Part|Bytes", track.flash_bytes().items())
+
     points = [[scaling.measure(core, *size) for core in CORES] for size in scaling.SIZES]
     rows = (
         [
@@ -97,6 +102,7 @@ def main() -> None:
     content = {
         "results": results,
         "presets": runs,
+        "track": list(map(asdict, tracked)),
         "scaling": growth,
         "code_bytes": code,
         "host_samples_per_s": rates,

@@ -5,7 +5,7 @@
 
 import json
 
-from hil.bench import presets
+from hil.bench import presets, track
 from hil.bench.toolchain import CORES, HERE, KERNELS, OUR_FLAGS, ROOT, objects, run
 from hil.bench.works import WORKS
 
@@ -40,7 +40,17 @@ def figures() -> dict[str, int]:
             "stack_bytes",
         ):
             found[f"tiny {core} {name}"] = getattr(tiny, name)
+        one, many = (track.measure(core, cells) for cells in (1, track.CELLS))
+        found |= {
+            f"track {core} {name}": getattr(one, name)
+            for name in ("instructions_per_s", "longest_call")
+        }
+        found |= {
+            f"track {core} further cell {name}": n
+            for name, n in track.further_cell(one, many).items()
+        }
         found |= {f"code {core} {level}": code_bytes(core, level) for level in ("-O2", "-Os")}
+    found["track m0 -Os flash_bytes"] = track.flash_bytes()["whole"]
     return found | {"code m0 -Os without add-ons": code_bytes("m0", "-Os", ADD_ONS)}
 
 

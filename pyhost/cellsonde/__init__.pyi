@@ -1,5 +1,9 @@
 from ._errors import DeviceError as DeviceError, FaultError as FaultError, InputError as InputError
 from .analysis.bla import Bla as Bla, BlaLine as BlaLine, bla as bla
+from .analysis.characterise import (
+    Characterisation as Characterisation,
+    characterise as characterise,
+)
 from .analysis.gauge import Gauge as Gauge, gauge as gauge
 from .analysis.harmonics import Harmonics as Harmonics, harmonics as harmonics
 from .analysis.ici import IciResult as IciResult, ici as ici
@@ -12,6 +16,8 @@ from .analysis.results import (
     Uncertainty as Uncertainty,
 )
 from .analysis.spectrum import spectrum as spectrum
+from .analysis.track import Tracking as Tracking, track as track
+from .analysis.track_series import TrackRow as TrackRow
 from .device.flashing import Flashed as Flashed, Image as Image, build as build, flash as flash
 from .identify.limits import Limit as Limit
 from .identify.scoring import (

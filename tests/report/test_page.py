@@ -20,8 +20,12 @@ def test_the_demo_is_near_the_truth_and_its_page_stands_alone(cli, tmp_path):
         assert cell["r_ohm"] == pytest.approx(cell["true_r_ohm"], rel=0.005)
         assert cell["k_ohm_per_sqrt_s"] == pytest.approx(cell["true_k_ohm_per_sqrt_s"], rel=0.02)
         assert min(cell["odd_rms_v"], cell["even_rms_v"]) > 1e-5
+    drive = result["drive"]
+    assert abs(drive["soc_percent"] - drive["true_soc_percent"]) < drive["soc_err_percent"] < 5
+    assert drive["capacity_ah"] == pytest.approx(drive["true_capacity_ah"], rel=0.05)
+    assert drive["r_ratio"] == pytest.approx(drive["true_r_ratio"], rel=0.08)
     page = (tmp_path / "new/report.html").read_text("utf-8")
-    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 2
+    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 3
     assert "trained on simulation" in page
 
 

@@ -53,7 +53,11 @@ typedef enum {
     SONDE_FLAG_EDGE_OUTLIER = 0x20000,   /* the last loaded sample jumped, and was left out */
     SONDE_FLAG_DIFFERS = 0x40000,        /* R stands out from the rest of the pack */
     SONDE_FLAG_DISTORTED = 0x80000,      /* the cell distorts far more than when new */
-    SONDE_FLAG_OFF_MODEL = 0x100000      /* the voltage strays from the running model */
+    SONDE_FLAG_OFF_MODEL = 0x100000,     /* the voltage strays from the running model */
+    SONDE_FLAG_UNEXPLAINED = 0x200000,   /* the current does not explain the voltage */
+    SONDE_FLAG_SPARSE = 0x400000,        /* the samples lie too far apart to tell k from R */
+    SONDE_FLAG_DROPOUT = 0x800000,       /* too many voltages are missing */
+    SONDE_FLAG_SINKS = 0x1000000         /* the voltage lies under the rest of the pack */
 } sonde_flag;
 
 /* A complex number, or any two words that are loaded together. */

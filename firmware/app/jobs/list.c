@@ -11,7 +11,8 @@
     JOB(5, pulse)                                                                                  \
     JOB(6, harmonics)                                                                              \
     JOB(7, bla)                                                                                    \
-    JOB(8, blocks)
+    JOB(8, blocks)                                                                                 \
+    JOB(9, track)
 
 #define DECLARATION(kind, name) extern const sonde_job_operations sonde_##name##_job;
 #define OPERATIONS(kind, name) [kind] = &sonde_##name##_job,

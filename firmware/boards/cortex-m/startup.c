@@ -23,7 +23,9 @@ static sonde_app app;
 
 /* The link fails unless the arena, which is all the RAM left over, can hold a diagnosis. */
 __attribute__((section(".arena"), used)) static uint64_t
-    least_arena[(SONDE_MEMORY_BYTES + SONDE_RUN_BYTES(SONDE_CELLS, SONDE_HOST_STEPS) + 7) / 8];
+    least_arena[(SONDE_MEMORY_BYTES + SONDE_RUN_BYTES(SONDE_CELLS, SONDE_HOST_STEPS) +
+                 SONDE_TRACKS * SONDE_TRACKER_BYTES(SONDE_CELLS) + 7) /
+                8];
 
 #define AFTER(index) ((index) + 1 == QUEUE_BYTES ? 0 : (index) + 1)
 

@@ -15,6 +15,7 @@ typedef enum {
     AMP_COUNTS,  /* to microamperes */
     VOLT_COUNTS, /* to nanovolts */
     VOLTS,       /* to nanovolts */
+    SI,          /* to millionths */
     PERCENT,     /* to tenths */
     PLAIN        /* to thousandths */
 } member_unit;
@@ -92,6 +93,21 @@ static const member of_tone[] = {
     MEMBER(harmonics, z2_im, Z2_IM_UOHM_PER_A, Z2_COUNTS, ODD),
     MEMBER(harmonics, z2_err, Z2_ERR_UOHM_PER_A, Z2_COUNTS, ODD)};
 
+static const member of_track[] = {
+    MEMBER(track_result, r, R_UOHM, SI, 0),
+    MEMBER(track_result, r_err, R_ERR_UOHM, SI, 0),
+    MEMBER(track_result, k, K_UOHM_PER_SQRT_S, SI, 0),
+    MEMBER(track_result, k_err, K_ERR_UOHM_PER_SQRT_S, SI, 0),
+    MEMBER(track_result, r10, R10_UOHM, SI, 0),
+    MEMBER(track_result, r_ratio, R_RATIO_PERMILLE, PLAIN, 0),
+    MEMBER(track_result, mean_r, MEAN_R_UOHM, SI, ~(uint32_t)SONDE_FLAG_SPARSE),
+    MEMBER(track_result, soc_percent, SOC_PERMILLE, PERCENT, UINT32_MAX),
+    MEMBER(track_result, soc_err_percent, SOC_ERR_PERMILLE, PERCENT, UINT32_MAX),
+    MEMBER(track_result, capacity_ah, CAPACITY_UAH, SI, UINT32_MAX),
+    MEMBER(track_result, capacity_err_ah, CAPACITY_ERR_UAH, SI, UINT32_MAX),
+    MEMBER(track_result, discharge_limit_a, DISCHARGE_LIMIT_UA, SI, UINT32_MAX),
+    MEMBER(track_result, charge_limit_a, CHARGE_LIMIT_UA, SI, UINT32_MAX)};
+
 /* Leaves no old value behind for a caller who overlooks the status. */
 static sonde_status refuse(sonde_status status, sonde_reading *reading)
 {
@@ -137,7 +153,7 @@ static real scaled(const sonde_profile *profile, real value, member_unit unit)
     case VOLTS:
         return sonde_real_scale(value, 1000 * MILLION);
     default:
-        return sonde_real_scale(value, unit == PERCENT ? 10 : 1000);
+        return sonde_real_scale(value, unit == SI ? MILLION : unit == PERCENT ? 10 : 1000);
     }
 }
 
@@ -223,6 +239,16 @@ sonde_status sonde_read_report(const sonde_profile *profile, const sonde_report 
     return status == SONDE_BAD_ARGUMENT
                ? sonde_read_interruption(profile, &report->interruption, quantity, reading)
                : status;
+}
+
+sonde_status sonde_read_track(const sonde_track *track, uint32_t cell, sonde_quantity quantity,
+                              sonde_reading *reading)
+{
+    sonde_track_result own;
+    if (!reading || sonde_track_read(track, cell, &own) != SONDE_OK) {
+        return refuse(SONDE_BAD_ARGUMENT, reading);
+    }
+    return READ(NULL, of_track, &own, quantity, reading);
 }
 
 static sonde_status check_ended(const sonde_diagnosis *diagnosis, uint32_t cell,

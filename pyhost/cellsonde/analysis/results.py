@@ -13,7 +13,7 @@ from cellsonde.tables.spectrum import SpectrumTables
 
 FLAG_REASONS = {
     "clipped": "a sample reached the end of the ADC's range",
-    "no_current": "too little current to divide by",
+    "no_current": "too little current, or change of current, to divide by",
     "below_noise": "the value is not clear of its own standard error",
     "negative": "the resistance is negative; positive current must charge (see --flip-current)",
     "one_period": "one period cannot show the noise",
@@ -31,6 +31,10 @@ FLAG_REASONS = {
     "differs": "this cell's R stands out from the rest of the pack",
     "distorted": "the cell distorts far more than when new, or than the profile allows",
     "off_model": "the voltage strays from the cell's model by more than the profile allows",
+    "unexplained": "the current does not explain the voltage",
+    "sparse": "the samples lie over 5 s apart, so there is no k, and R includes some relaxation",
+    "dropout": "too many of the cell's voltages are missing",
+    "sinks": "this cell's voltage lies under the rest of the pack",
     "out_of_domain": "the input is unlike what the model was fitted to",
     "missing_feature": "a feature that the model needs is absent or flagged",
 }

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cellsonde._errors import DeviceError, InputError
-from cellsonde.cli import boards, devices, files, models, profiles, spectra, studies
+from cellsonde.cli import boards, devices, files, models, profiles, spectra, studies, tracking
 
 app = typer.Typer(
     help="Battery impedance, distortion, ICI resistance and state of health on a Cortex-M."
@@ -28,6 +28,8 @@ for command in (
     devices.measure,
     devices.history,
     devices.stop,
+    tracking.characterise,
+    tracking.track,
     files.ici,
     spectra.spectrum,
     spectra.harmonics,

@@ -19,6 +19,16 @@ from cellsonde.cli.output import (
 )
 
 
+def _print_entries(entries: Any) -> None:
+    from cellsonde.report.summary import entry_rows
+    from cellsonde.report.track import tracked_entry_rows
+
+    print_table(entry_rows(entries), left=(1, 2, 10))
+    if len(rows := tracked_entry_rows(entries)) > 1:
+        print()
+        print_table(rows, left=())
+
+
 def demo(
     out: Annotated[
         Path, Option("--out", "--output", "-o", metavar="DIR", help="The folder for report.html.")
@@ -34,6 +44,7 @@ def demo(
     """
     from cellsonde.analysis.results import reasons
     from cellsonde.report.summary import demo_rows, demo_verdict
+    from cellsonde.report.track import drive_rows
 
     with progress_bars() as progress:
         result = cellsonde.demo(out, device=device, profile=profile, progress=progress)
@@ -41,6 +52,9 @@ def demo(
     if publish(result, as_json, plot):
         print(f"Two simulated cells, diagnosed on {result.device}\n")
         print_table(demo_rows(result))
+        if result.drive:
+            print("\nAn aged simulated cell, tracked through a drive from an unknown charge\n")
+            print_table(drive_rows(result.drive))
         print(f"\n{demo_verdict(result)}\nReport: {result.report}")
     raise Exit(0 if result.bit_exact else 1)
 
@@ -66,7 +80,7 @@ def measure(
         bool, Option("--front-end", help="Measure the real cell on the board, not a simulated one.")
     ] = False,
     passive: Annotated[
-        bool, Option("--passive", help="Drive no current; fit the interruptions that occur.")
+        bool, Option("--passive", help="Drive no current; fit interruptions, or track.")
     ] = False,
     duration: Annotated[
         float | None, Option(help="Seconds to watch. Without it, a board is left watching.")
@@ -107,7 +121,6 @@ def measure(
         bla_rows,
         diagnosis_notes,
         entry_notes,
-        entry_rows,
         sweep_rows,
     )
 
@@ -141,7 +154,7 @@ def measure(
         first = {"simulated": result.simulated}
         append_rows(csv, [{"cell": entry.cell} | labels | first | row for entry, row in own])
     if publish(result, as_json, plot):
-        print_table(entry_rows(result.cells), left=(1, 2, 10))
+        _print_entries(result.cells)
         for full in result.diagnoses[:1]:
             if fit := full.interruption:
                 budgets = [("R", "Ω", fit.r_uncertainty_ohm)]
@@ -154,9 +167,10 @@ def measure(
                 print_table(sweep_rows(full.sweep), left=(7,))
         notes = [note for cell in enumerate(result.diagnoses, 1) for note in diagnosis_notes(*cell)]
         notes += [
-            f"Cell {cell.cell} differs from the rest."
+            f"Cell {cell.cell} {verb} the rest."
             for cell in result.cells
-            if "differs" in cell.flags
+            for flag, verb in (("differs", "differs from"), ("sinks", "sinks against"))
+            if flag in cell.flags
         ]
         notes += ["The cells are simulated; --front-end measures a real one."] * result.simulated
         notes += [
@@ -172,13 +186,13 @@ def history(
 
     Example: cellsonde history --device /dev/ttyACM0 --csv history.csv
     """
-    from cellsonde.report.summary import entry_notes, entry_rows
+    from cellsonde.report.summary import entry_notes
 
     with progress_bars() as progress:
         result = cellsonde.history(device, progress=progress)
     free = write_csv(cellsonde.Entry, result.entries, csv, as_json)
     if publish(result, as_json, plot) and free:
-        print_table(entry_rows(result.entries), left=(1, 2, 10))
+        _print_entries(result.entries)
         print(f"\nRecords: {len(result.entries)}", *entry_notes(result.entries), sep="\n")
 
 

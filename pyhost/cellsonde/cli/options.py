@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -21,7 +21,11 @@ DeviceProfile = Annotated[
 ]
 Columns = Annotated[
     list[str] | None,
-    Option("--column", metavar="QUANTITY=TITLE", help="The time, current or voltage column."),
+    Option(
+        "--column",
+        metavar="QUANTITY=TITLE",
+        help="Of the time, current, voltage, temperature or charge.",
+    ),
 ]
 Units = Annotated[
     list[str] | None,
@@ -44,7 +48,11 @@ def pairs(option: str, values: list[str] | None) -> dict[str, str]:
     return dict(value.split("=", 1) for value in values or ())
 
 
-def read(path: Path, columns: Columns, units: Units, flip: bool) -> "Record":
+def read(path: Path, columns: Columns, units: Units, flip: bool, **more: Any) -> "Record":
     return cellsonde.read_record(
-        path, columns=pairs("--column", columns), units=pairs("--unit", units), flip_current=flip
+        path,
+        columns=pairs("--column", columns),
+        units=pairs("--unit", units),
+        flip_current=flip,
+        **more,
     )

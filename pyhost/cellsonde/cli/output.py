@@ -39,14 +39,22 @@ def write_csv(
     """True unless the CSV has taken stdout."""
     from cellsonde.report.sheets import to_csv
 
+    return not path or write_parts([to_csv(kind, rows)], path, as_json, inputs)
+
+
+def write_parts(
+    parts: Iterable[str], path: Path | None, as_json: bool, inputs: Sequence[Path]
+) -> bool:
+    """Of a CSV. True unless it has taken stdout."""
     if path == Path("-"):
         if as_json:
             raise InputError("--json and --csv - cannot both have stdout")
-        print(to_csv(kind, rows), end="")
+        sys.stdout.writelines(parts)
     elif path:
         if path.resolve() in map(Path.resolve, inputs):
             raise InputError(f"--csv would overwrite {path}, which is an input")
-        path.write_text(to_csv(kind, rows), encoding="utf-8")
+        with path.open("w", encoding="utf-8") as file:
+            file.writelines(parts)
     return path != Path("-")
 
 

@@ -79,7 +79,7 @@ def _print_needs(needs: "Needs", output: Path) -> None:
         "Tones": str(needs.tones),
         "Frequencies": " to ".join(quantity(end, "Hz") for end in ends),
         "Shortest hold": quantity(needs.shortest_hold_s, "s"),
-        "RAM": f"{needs.ram_bytes} bytes, for the diagnosis alone",
+        "RAM": f"{needs.ram_bytes} bytes, without the stack",
         "Flash for tables": f"{needs.table_bytes} bytes",
         "CPU load, estimated": f"{rates[0]} instructions/s on a Cortex-M4, {rates[1]} on an M0",
         "": f"({rates[0] / 16e4:.3g} % and {rates[1] / 16e4:.3g} % of 16 MHz, at one a cycle)",

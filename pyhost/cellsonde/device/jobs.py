@@ -60,6 +60,10 @@ class DeviceJob:
             steps_us = np.diff(np.asarray(times_us, np.int64), prepend=self._latest_us)
             rows, self._latest_us = np.column_stack([steps_us, rows]), int(times_us[-1])
         rows, at = rows.astype("<i4"), 0
+        if rows.shape[1] > _WORDS:
+            raise NoRoomError(
+                f"a sample of {rows.shape[1]} words is more than a device takes at once"
+            )
         size = 1 << ((_WORDS // rows.shape[1]).bit_length() - 1)
         while at < len(rows):
             part, repeat = rows[at : at + size], 1

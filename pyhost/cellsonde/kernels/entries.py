@@ -14,7 +14,10 @@ from cellsonde.tables.layout import Struct
 from cellsonde.tables.pulse import PulseTables
 from cellsonde.tables.spectrum import SpectrumTables
 from cellsonde.tables.svr import ModelTables
+from cellsonde.tables.track import TrackTables
 from cellsonde.tables.transform import TransformTables
+
+_SAMPLES_AT_ONCE = 50_000
 
 
 class Kernels:
@@ -93,6 +96,32 @@ class Kernels:
             list(job.feed(row.reshape(1, -1)))
             prediction[:] = job.read("sonde_prediction", 1).ravel()
         return predictions
+
+    def track(
+        self,
+        tables: TrackTables | None,
+        rows: Words,
+        soc_permille: int | None = None,
+        advance: Callable[[int], None] = lambda _: None,
+    ) -> Words:
+        """sonde_track_result [cells, reports] of rows as firmware/app/jobs/track_job.c describes
+        them. Without tables, by those of a device. `advance` is told the rows done."""
+        cells, piles = (rows.shape[1] - 3) // 2, []
+        job, step = self._open("track", tables, cells + 1), 1 + _SAMPLES_AT_ONCE // (cells + 1)
+        if soc_permille is not None:
+            job.command(soc_permille)
+
+        def take() -> None:
+            count = job.read("uint32_t", 1).item()
+            piles.append(job.read("sonde_track_result", cells, count, lib.SONDE_REQUEST_LINES))
+
+        for at in range(0, len(rows), step):
+            for _ in job.feed(rows[at : at + step]):
+                take()
+            advance(min(at + step, len(rows)))
+        job.flush()
+        take()
+        return np.concatenate(piles, axis=1)
 
 
 KERNELS = tuple(name for name in vars(Kernels) if not name.startswith("_"))

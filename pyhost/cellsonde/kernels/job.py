@@ -9,6 +9,7 @@ from cellsonde._abi import check, empty, ffi, lib, pointer_to
 from cellsonde._types import Ints, Words
 from cellsonde.tables.layout import Bound, Struct
 
+_SPARE_BYTES = 1 << 19  # in which a job may pile up results
 READ: int = lib.SONDE_REQUEST_READ
 
 
@@ -45,7 +46,9 @@ class HostJob:
         assert tables
         self._does, self._tables = lib.sonde_job_operations_of(kind_of(kernel)), Bound(tables)
         self._state = ffi.new("uint64_t[]", lib.SONDE_JOB_STATE_WORDS)
-        self._memory: Any = ffi.new("uint8_t[]", size := work_bytes(kernel, tables, channels))
+        self._memory: Any = ffi.new(
+            "uint8_t[]", size := work_bytes(kernel, tables, channels) + _SPARE_BYTES
+        )
         check(self._does.open(self._state, self._tables.pointer, channels, self._memory, size))
 
     def feed(self, rows: Words, times_us: Ints | None = None) -> Iterator[None]:

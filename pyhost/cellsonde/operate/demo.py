@@ -1,16 +1,19 @@
-"""Diagnoses a fresh and an aged simulated cell, and sets the results beside the truth."""
+"""Diagnoses two simulated cells and tracks a third, with the results beside the truth."""
 
 from dataclasses import dataclass, field, replace
 
 from cellsonde._errors import InputError
 from cellsonde._types import Progress, no_progress
+from cellsonde.analysis.characterise import fitted_profile
 from cellsonde.analysis.results import Interruption, Spectrum
-from cellsonde.device import Run, open_device
+from cellsonde.analysis.track import Tracking, replay
+from cellsonde.device import Device, Run, open_device
 from cellsonde.operate.diagnosis import diagnoses_of, scale_of
-from cellsonde.profile import ProfileSource
-from cellsonde.proof.verify import run_mismatch
+from cellsonde.profile import ProfileSource, load_profile
+from cellsonde.proof.verify import run_mismatch, track_mismatch
 from cellsonde.tables import Design
 from cellsonde.twin import TwinCell, TwinRig
+from cellsonde.twin.drive import simulated_drive
 
 CELLS = {"fresh": TwinCell(soh_percent=100, seed=100), "aged": TwinCell(soh_percent=80, seed=200)}
 
@@ -35,6 +38,22 @@ class DemoCell:
 
 
 @dataclass(frozen=True)
+class DemoDrive:
+    """The aged cell as the drive ends. `true_socs` has its charge at each second."""
+
+    soc_percent: float | None
+    soc_err_percent: float | None
+    true_soc_percent: float
+    capacity_ah: float | None
+    capacity_err_ah: float | None
+    true_capacity_ah: float
+    r_ratio: float | None
+    true_r_ratio: float
+    tracking: Tracking = field(repr=False)
+    true_socs: tuple[float, ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
 class Demo:
     """`bit_exact`: the device, the C on the host and the numba reference gave the same words."""
 
@@ -45,6 +64,7 @@ class Demo:
     window_s: tuple[float, ...]
     warnings: tuple[str, ...]
     report: str | None = None
+    drive: DemoDrive | None = None
 
 
 def run_demo(
@@ -65,7 +85,11 @@ def run_demo(
             run = opened.diagnose(made.tables, rig)
             mismatches.append(run_mismatch(made.tables, run))
             cells.append(_compare(name, cell, rig.soc_percent[0], made, run))
+        stage = ""
+        drive, mismatch = _drive(opened, progress)
+        mismatches.append(mismatch)
     return Demo(
+        drive=drive,
         device=device,
         bit_exact=not any(mismatches),
         soh_trained_on=made.needs.model_trained_on,
@@ -73,6 +97,38 @@ def run_demo(
         window_s=tuple(made.profile.ici.window_s),
         warnings=(*made.needs.warnings, *filter(None, mismatches)),
     )
+
+
+def _drive(device: Device, progress: Progress) -> tuple[DemoDrive, str | None]:
+    """Always of the preset m50, whatever the device holds."""
+    preset, new, aged = (
+        load_profile("m50"),
+        replace(CELLS["fresh"], soc_percent=98),
+        replace(CELLS["aged"], soc_percent=90),
+    )
+    capacity_ah = preset.cell.capacity_ah
+    profile = fitted_profile([simulated_drive(preset, new, 4)[0]], capacity_ah, no_progress)[0]
+    record, socs = simulated_drive(preset, aged, 20)
+    tracking, tables, rows, words = replay(device.kernels, record, profile, None, 30, progress)
+    last = tracking.cells[0].series[-1]
+    r10_ohm = [
+        cell.true_r_ohm(capacity_ah, -capacity_ah, socs[-1])
+        + cell.true_k_ohm_per_sqrt_s(capacity_ah) * 10**0.5
+        for cell in (aged, new)
+    ]
+    drive = DemoDrive(
+        soc_percent=last.soc_percent,
+        soc_err_percent=last.soc_err_percent,
+        true_soc_percent=float(socs[-1]),
+        capacity_ah=last.capacity_ah,
+        capacity_err_ah=last.capacity_err_ah,
+        true_capacity_ah=capacity_ah * aged.soh_percent / 100,
+        r_ratio=last.r_ratio,
+        true_r_ratio=r10_ohm[0] / r10_ohm[1],
+        tracking=tracking,
+        true_socs=tuple(socs.tolist()),
+    )
+    return drive, track_mismatch(tables, rows, lambda: words)
 
 
 def _compare(name: str, cell: TwinCell, soc_percent: float, made: Design, run: Run) -> DemoCell:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
-from cellsonde._abi import bit_names, enum_names, fields, flag_names, lib, to_float
+import numpy as np
+
+from cellsonde._abi import bit_names, dtype_of, enum_names, ffi, fields, flag_names, lib, to_float
 from cellsonde._types import Progress, Words, no_progress
 from cellsonde.analysis.contact import is_contact_fault
 from cellsonde.device import open_device
@@ -57,6 +59,13 @@ class Entry:
     faults: tuple[str, ...]
     profile_hash: str
     contact_fault: bool
+    r10_ohm: float | None = None  # this and the rest are the tracker's
+    r_ratio: float | None = None
+    soc_err_percent: float | None = None
+    capacity_ah: float | None = None
+    capacity_err_ah: float | None = None
+    discharge_limit_a: float | None = None
+    charge_limit_a: float | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,15 @@ class History:
 
 def _entry(record: Any) -> Entry:
     is_fault = record["kind"] == lib.SONDE_RECORD_FAULT
+    values = {name: to_float(record[name]) for name in _MEASURED + _MEASURED_TOO}
+    if record["kind"] == lib.SONDE_RECORD_TRACKED:
+        layout = dtype_of("sonde_tracked")
+        own = np.frombuffer(record.tobytes(), layout, 1, ffi.offsetof("sonde_record", "odd_rms_v"))[
+            0
+        ]
+        values |= dict.fromkeys(_MEASURED_TOO) | {
+            name: to_float(own[name]) for name in own.dtype.names[:-1]
+        }
     return Entry(
         number=int(record["number"]) or None,
         time=datetime.fromtimestamp(int(record["time_s"]), UTC).isoformat(),
@@ -81,7 +99,7 @@ def _entry(record: Any) -> Entry:
         faults=bit_names("sonde_fault", record["faults"]),
         profile_hash=f"{record['profile_hash']:08x}",
         contact_fault=False,
-        **{name: to_float(record[name]) for name in _MEASURED + _MEASURED_TOO},
+        **values,
     )
 
 

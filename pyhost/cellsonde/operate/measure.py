@@ -34,7 +34,8 @@ _SAME_TEMPERATURE_K = 2
 class Measurement:
     """`cells` has each result as the history keeps it, and `diagnoses` each cell's in full.
     `rows` has every quantity of each, as `train` reads them.
-    A passive measurement has one entry for each interruption and cell, and no diagnoses."""
+    A passive measurement has no diagnoses, but an entry for each interruption and cell; and with
+    [track], one every track.store_s and at its end."""
 
     device: str
     simulated: bool
@@ -69,7 +70,7 @@ def measure(
 
     With `front_end` the cell is the real one on the board. Otherwise it is `twin`, or a pack of
     such cells, in which number `odd_cell` (from 1) has lost 15 points more of its health.
-    `passive` drives no current and fits the interruptions that occur in `duration_s`; without a
+    `passive` drives no current for `duration_s`, and fits interruptions or tracks; without a
     duration, a board is left watching. `baseline` makes this diagnosis the when-new one.
     `record` is a folder for the first simulated cell's samples, one file for each realisation.
     """
@@ -80,8 +81,10 @@ def measure(
             "--duration is for --passive and must be positive; --baseline is not for it"
         )
     with open_device(device, profile, progress, native_flash()) as (opened, made):
-        if passive and not made.tables.ici:
-            raise InputError("a passive watch needs a profile with [ici]")
+        if passive and not (made.tables.ici or made.tables.track):
+            raise InputError("a passive watch needs a profile with [ici] or [track]")
+        if not (passive or made.tables.diagnoses):
+            raise InputError("this profile only tracks, and excites nothing; use --passive")
         if record and (passive or not made.tables.spectrum):
             raise InputError("--record is for the multisine of a diagnosis")
         rig = None if front_end else _rig(made, twin or TwinCell(), odd_cell, passive)
@@ -256,8 +259,8 @@ def _watch(
         if elapsed_s >= duration_s:
             break
     device.link.call(lib.SONDE_REQUEST_STOP)
+    if device.poll()["results"] != results:  # the tracker's, as it stopped
+        entries += entries_of(device.records(made.tables))
     if fetched < results:
-        warnings.append(
-            f"{results - fetched} interruptions came too fast to fetch; see the history"
-        )
+        warnings.append(f"{results - fetched} results came too fast to fetch; see the history")
     return entries

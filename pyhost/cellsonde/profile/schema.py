@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from cellsonde._abi import lib
 from cellsonde.profile.document import Section
+from cellsonde.profile.track import Track
 
 _MAX_HOLD_S = 1000.0
 _MIN_HOLD_S = 1e-5
@@ -304,6 +305,7 @@ class Profile(Section):
     accuracy: Accuracy | None = None
     soh: Soh = Soh()
     detectors: Detectors | None = None
+    track: Track | None = None
     twin: Twin = Twin()
 
     @property
@@ -319,8 +321,10 @@ class Profile(Section):
 
     @model_validator(mode="after")
     def _stages_fit(self) -> Self:
-        if not self.currents_a:
-            raise ValueError("a profile needs at least one of [multisine], [sweep] and [ici]")
+        if not (self.currents_a or self.track):
+            raise ValueError(
+                "a profile needs at least one of [multisine], [sweep] and [ici], or [track]"
+            )
         if self.detectors and not self.multisine:
             raise ValueError("[detectors] needs [multisine]")
         holds_us = [self.multisine.sample_us] if self.multisine else []

@@ -35,20 +35,27 @@ def init(
         }
         profile = validate(content, Profile, str(model))
         head += "\n# Set [cell], [front_end] and [limits] to your own, and check each current."
+    try:
+        with Path(output).open("w" if overwrite else "x", encoding="utf-8") as file:
+            file.write(profile_text(profile, head))
+    except FileExistsError:
+        raise InputError(f"{output} exists; --force overwrites it") from None
+
+
+def profile_text(profile: Profile, head: str) -> str:
+    """As TOML, with every key and its meaning."""
     lines = [head, f"version = {profile.version}"]
     for name, section in profile:
         if isinstance(section, Section):
             lines += ["", f"[{name}]"]
             for key, value in section:
                 text = json.dumps(value, ensure_ascii=False)
+                if text.startswith("[["):
+                    text = "".join(["[\n", *(f"    {json.dumps(row)},\n" for row in value), "]"])
                 entry = f"# {key} =" if value is None else f"{key} = {text}"
                 comment = f"# {type(section).model_fields[key].description}"
                 lines.append(f"{entry:<28} {comment}" if len(entry) < 50 else f"{comment}\n{entry}")
-    try:
-        with Path(output).open("w" if overwrite else "x", encoding="utf-8") as file:
-            file.write("\n".join(lines) + "\n")
-    except FileExistsError:
-        raise InputError(f"{output} exists; --force overwrites it") from None
+    return "\n".join(lines) + "\n"
 
 
 def _for_model(content: dict[str, Any], model: Model) -> dict[str, Any]:

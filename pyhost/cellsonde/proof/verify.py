@@ -16,10 +16,12 @@ from cellsonde.device.jobs import NoRoomError
 from cellsonde.kernels import KERNELS, Kernels, direct, host
 from cellsonde.profile import ProfileSource
 from cellsonde.proof.case import Case
+from cellsonde.proof.track import log_of
 from cellsonde.reference import reference_of
 from cellsonde.reference.diagnosis import diagnose, schedule
 from cellsonde.tables import Design
 from cellsonde.tables.diagnosis import ProfileTables
+from cellsonde.tables.track import TrackTables
 from cellsonde.twin import TwinCell, TwinRig
 
 
@@ -38,7 +40,7 @@ def verify(
     profile: ProfileSource | None = None,
     progress: Progress = no_progress,
 ) -> Verification:
-    """Runs every kernel on uploaded tables, then a diagnosis on the device's own."""
+    """Runs every kernel on uploaded tables, and a diagnosis and the tracker on the device's own."""
 
     def own_steps(task: str, done: int, total: int) -> None:
         if task in ("building", "measuring"):
@@ -57,7 +59,17 @@ def cases() -> list[tuple[str, Case]]:
 def prove(name: str, device: Device, made: Design, progress: Progress) -> Verification:
     """Leaves out the cases that need more memory than the device has."""
     pack = [TwinCell(soh_percent=90 - n, seed=300 + n) for n in range(made.tables.cells)]
-    outcomes = [("diagnosis", _own_tables_mismatch(device, made, TwinRig(made.profile, pack)))]
+    outcomes = []
+    if made.tables.diagnoses:
+        outcomes.append(
+            ("diagnosis", _own_tables_mismatch(device, made, TwinRig(made.profile, pack)))
+        )
+    if own := made.tables.track:
+        device.require(made.tables)
+        rows = log_of(np.random.default_rng(1), own, "cell", "even", min(made.tables.cells, 4), 300)
+        outcomes.append(
+            ("track", track_mismatch(own, rows, lambda: device.kernels.track(None, rows)))
+        )
     todo = cases()
     for done, (kernel, case) in enumerate(todo, 1):
         with suppress(NoRoomError):
@@ -104,6 +116,15 @@ def case_mismatch(kernel: str, case: Case, device: Kernels) -> str | None:
         device=lambda: getattr(device, kernel)(*case.arguments),
         host=lambda: getattr(host, kernel)(*case.arguments),
         reference=lambda: reference_of(kernel)(*case.arguments),
+    )
+
+
+def track_mismatch(tables: TrackTables, rows: Words, device: Callable[[], Words]) -> str | None:
+    return _differs(
+        "track, a profile's tables",
+        device=device,
+        host=lambda: host.track(tables, rows),
+        reference=lambda: reference_of("track")(tables, rows),
     )
 
 

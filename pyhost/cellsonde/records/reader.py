@@ -10,7 +10,16 @@ import numpy as np
 
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, StrPath
-from cellsonde.records.columns import QUANTITIES, UNITS, Column, Header, find_header, unit_scale
+from cellsonde.records.columns import (
+    EXTRAS,
+    QUANTITIES,
+    UNITS,
+    Column,
+    Header,
+    find_header,
+    unit_scale,
+    zero_c,
+)
 from cellsonde.records.record import Record
 from cellsonde.records.rows import read_rows
 from cellsonde.records.sources import Sheet, open_sheets
@@ -19,6 +28,7 @@ from cellsonde.records.values import DATE_ORDERS
 RecordSource: TypeAlias = Record | StrPath
 
 _HIGHEST_V = 1500
+_WIDEST_K = 30  # between the cells of a pack
 
 
 def as_record(source: RecordSource) -> Record:
@@ -32,18 +42,24 @@ def read_record(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     flip_current: bool = False,
+    cells: str | None = None,
+    temperatures: str | None = None,
+    dropouts: bool = False,
 ) -> Record:
     """Reads a cycler's export: text, xlsx or Parquet.
 
-    `columns` and `units` settle, for "time", "current" or "voltage", what the file leaves open; the
-    unit of a date is its order, "dmy" or "mdy". `flip_current`: positive current discharges.
+    `columns` and `units` settle, for "time", "current", "voltage", "temperature" or "charge", what
+    the file leaves open; the unit of a date is its order, "dmy" or "mdy". `flip_current`: positive
+    current discharges. `cells` and `temperatures` are patterns, such as "v*_mv", for the titles of
+    each cell's columns. With `cells` or `dropouts`, a voltage may be empty.
     """
     columns, units, name = columns or {}, units or {}, str(path)
     warnings: list[str] = []
-    if unknown := {*columns, *units} - {*QUANTITIES}:
-        raise InputError(f"{min(unknown)!r} is not one of {', '.join(QUANTITIES)}")
-    sheets = _tables(Path(path), columns, warnings)
-    parts = [read_rows(sheet, header, warnings) for sheet, header in sheets]
+    if unknown := {*columns, *units} - {*QUANTITIES, *EXTRAS}:
+        raise InputError(f"{min(unknown)!r} is not one of {', '.join((*QUANTITIES, *EXTRAS))}")
+    patterns = {q: own for q, own in (("voltage", cells), ("temperature", temperatures)) if own}
+    sheets, dropouts = _tables(Path(path), columns, patterns, warnings), dropouts or bool(cells)
+    parts = [read_rows(sheet, header, dropouts, warnings) for sheet, header in sheets]
     rows = (
         parts[0]
         if len(parts) == 1
@@ -53,6 +69,7 @@ def read_record(
     time = _time_s(name, rows, found["time"], units.get("time"), warnings)
     for quantity in QUANTITIES[1:]:
         rows[quantity] *= _scale(name, quantity, found[quantity], units.get(quantity), warnings)
+    each = _cell_voltages(name, rows, sheets[0][1], units.get("voltage")) if dropouts else {}
     voltage, current = rows["voltage"], _signed(name, rows, flip_current, warnings)
     if not (found["voltage"].scale or "voltage" in units) and np.median(voltage) > _HIGHEST_V:
         raise InputError(
@@ -78,18 +95,64 @@ def read_record(
         cycle=rows.get("cycle"),
         name=name,
         lines=rows["line"],
+        temperature_c=_temperature_c(name, rows, sheets[0][1], units.get("temperature")),
+        charge_ah=rows["charge"] * _scale(name, "charge", found["charge"], units.get("charge"), [])
+        if "charge" in rows
+        else None,
+        cells=each,
         warnings=tuple(warnings),
     )
 
 
+def _cell_voltages(
+    name: str, rows: dict[str, Floats], header: Header, unit: str | None
+) -> dict[str, Floats]:
+    """By title. The record's one voltage becomes their mean, bridged where all are missing."""
+    group = header.groups.get("voltage", [header.columns["voltage"]])
+    if len({own.title for own in group}) < len(group):
+        raise InputError(f"{name}: two of the cells' columns have the same title")
+    voltages = rows["voltage"][:, None]
+    if "voltages" in rows:
+        voltages = rows["voltages"] * [_scale(name, "voltage", own, unit, []) for own in group]
+    live = np.isfinite(voltages) & (voltages != 0)
+    if len(seen := np.flatnonzero(live.any(axis=1))) == 0:
+        raise InputError(f"{name}: every voltage in {group[0].title!r} is empty or zero")
+    means = np.sum(voltages, axis=1, where=live)[seen] / live.sum(axis=1)[seen]
+    rows["voltage"] = (
+        means if len(seen) == len(live) else np.interp(np.arange(len(live)), seen, means)
+    )
+    return dict(zip((own.title for own in group), voltages.T, strict=True))
+
+
+def _temperature_c(
+    name: str, rows: dict[str, Floats], header: Header, unit: str | None
+) -> Floats | None:
+    """A pack's highest and lowest give their mean."""
+
+    def celsius(values: Floats, column: Column) -> Floats:
+        return (values - zero_c(unit or column.unit)) * _scale(
+            name, "temperature", column, unit, []
+        )
+
+    if group := header.groups.get("temperature"):
+        return np.column_stack(list(map(celsius, rows["temperatures"].T, group)))
+    if not (column := header.columns.get("temperature")):
+        return None
+    own = celsius(rows["temperature"], column)
+    if "coldest" in rows and "max" in column.title.lower():
+        coldest = celsius(rows["coldest"], header.columns["coldest"])
+        return np.where(np.abs(own - coldest) < _WIDEST_K, (own + coldest) / 2, np.nan)
+    return own
+
+
 def _tables(
-    path: Path, wanted: Mapping[str, str], warnings: list[str]
+    path: Path, wanted: Mapping[str, str], patterns: Mapping[str, str], warnings: list[str]
 ) -> list[tuple[Sheet, Header]]:
     """A long record continues over the sheets of a workbook that have the same titles."""
     found, problems = [], []
     for sheet in open_sheets(path):
         try:
-            found.append((sheet, find_header(sheet, wanted)))
+            found.append((sheet, find_header(sheet, wanted, patterns)))
         except InputError as problem:
             problems.append(problem)
             if re.match(r"([-+]?\d[^\t]*\t){2}[-+]?\d", sheet.head[0]):
@@ -110,7 +173,7 @@ def _scale(
         raise InputError(
             f"{unit!r} is not a unit of {quantity}; choose {', '.join(UNITS[quantity])}"
         )
-    if scale is None:
+    if scale is None and quantity in QUANTITIES:
         si = {"time": "s", "current": "A", "voltage": "V"}[quantity]
         warnings.append(
             f"{name}: {column.title!r} has no unit; taken as {si} (see --unit {quantity}=UNIT)"

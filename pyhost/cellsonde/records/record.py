@@ -1,5 +1,7 @@
 """A measurement, as every analysis takes it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,6 +13,9 @@ class Record:
     """Samples of one cell. Positive current charges. `cycle` is each sample's cycle number.
 
     `name` and `lines` (each sample's line in its file) make messages point to the cause.
+    `temperature_c` is one column, or one for each cell. `charge_ah` is the cycler's own count.
+    `cells` has each cell's voltage by its title, with NaN for a dropout; `track` then reads those
+    in place of `voltage_v`.
     """
 
     def __init__(
@@ -23,6 +28,9 @@ class Record:
         name: str = "record",
         lines: ArrayLike | None = None,
         warnings: tuple[str, ...] = (),
+        temperature_c: ArrayLike | None = None,
+        charge_ah: ArrayLike | None = None,
+        cells: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.name, self.warnings, self._lines = (
             name,
@@ -37,6 +45,15 @@ class Record:
             raise InputError(f"{name}: time, current and voltage differ in length")
         if self.cycle is not None and self.cycle.shape != self.time_s.shape:
             raise InputError(f"{name}: cycle and time differ in length")
+        self.cells = {
+            str(title): self._with_gaps(title, own) for title, own in (cells or {}).items()
+        }
+        self.charge_ah = None if charge_ah is None else self._with_gaps("charge", charge_ah)
+        self.temperature_c = (
+            None
+            if temperature_c is None
+            else self._with_gaps("temperature", temperature_c, len(self.cells) or 1)
+        )
         self._back = np.flatnonzero(self.time_s[1:] < self.time_s[:-1]) + 1
         if len(self._back):
             self.warnings += (
@@ -66,6 +83,9 @@ class Record:
             name=self.name,
             lines=None if self._lines is None else self._lines[keep],
             warnings=(*self.warnings, f"{self.name}: {warning}"),
+            temperature_c=None if self.temperature_c is None else self.temperature_c[keep],
+            charge_ah=None if self.charge_ah is None else self.charge_ah[keep],
+            cells={title: own[keep] for title, own in self.cells.items()},
         )
 
     def place(self, sample: int) -> str:
@@ -81,4 +101,15 @@ class Record:
             raise InputError(f"{self.name}: {quantity} must be one non-empty column of numbers")
         if len(bad := np.flatnonzero(~np.isfinite(column))):
             raise InputError(f"{self.place(bad[0])}: {quantity} is {column[bad[0]]}")
+        return column
+
+    def _with_gaps(self, quantity: str, values: ArrayLike, width: int = 0) -> Floats:
+        """One column, or `width` of them."""
+        try:
+            column = np.asarray(values, np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{self.name}: {quantity}: {error}") from None
+        if column.shape not in (self.time_s.shape, (len(self.time_s), width)):
+            each = f", in one column or in {width}, one for each cell" * (width > 0)
+            raise InputError(f"{self.name}: {quantity} needs a value for each sample{each}")
         return column

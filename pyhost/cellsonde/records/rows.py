@@ -8,18 +8,25 @@ import polars as pl
 from cellsonde._errors import InputError
 from cellsonde._types import Floats
 from cellsonde.records import values
-from cellsonde.records.columns import QUANTITIES, Header
+from cellsonde.records.columns import EXTRAS, QUANTITIES, Header
 from cellsonde.records.sources import Sheet, split
 
 _CLOCK_ROWS = 20000
 
 
-def read_rows(sheet: Sheet, header: Header, warnings: list[str]) -> dict[str, Floats]:
+def read_rows(
+    sheet: Sheet, header: Header, dropouts: bool, warnings: list[str]
+) -> dict[str, Floats]:
     """The file's numbers, in its own units: "current", "voltage", "line", and what it has of
     "cycle", "step" and "direction". Time is "time", "seconds" of a duration, or a date read in each
-    order. "clock_mdy" and "clock_dmy" have the wall clock of the first samples."""
+    order. "clock_mdy" and "clock_dmy" have the wall clock of the first samples.
+
+    "temperature", "coldest", "charge", and "voltages" and "temperatures" [samples, cells] have NaN
+    for what cannot be read. With `dropouts` so has "voltage", and a row without a current is left
+    out."""
     keys = {name: str(column.index) for name, column in header.columns.items()}
     wanted = {*map(int, keys.values()), *header.directions, *range(header.indent or 1)}
+    wanted |= {column.index for group in header.groups.values() for column in group}
     parts: dict[str, list[Floats]] = {}
     others: list[int] = []
     kind = None
@@ -36,7 +43,13 @@ def read_rows(sheet: Sheet, header: Header, warnings: list[str]) -> dict[str, Fl
             continue
         kind = kind or _time_kind(table[keys["time"]])
         block = _read_block(table, keys, kind)
-        is_sample = _check(sheet, header, table, block, kind)
+        is_sample = _check(sheet, header, table, block, kind, dropouts)
+        for name in {*EXTRAS, "coldest"} & set(keys):
+            block[name] = values.numbers([table[keys[name]]])[0]
+        for name, group in header.groups.items():
+            block[f"{name}s"] = np.column_stack(
+                values.numbers([table[str(c.index)] for c in group])
+            )
         others += table.filter(~is_sample)["line"].to_list()
         block["line"] = table["line"].to_numpy()
         for name in {"cycle", "step"} & set(keys):
@@ -105,15 +118,28 @@ def _read_block(table: pl.DataFrame, keys: dict[str, str], kind: str) -> dict[st
 
 
 def _check(
-    sheet: Sheet, header: Header, table: pl.DataFrame, block: dict[str, Floats], kind: str
+    sheet: Sheet,
+    header: Header,
+    table: pl.DataFrame,
+    block: dict[str, Floats],
+    kind: str,
+    dropouts: bool,
 ) -> np.ndarray:
     """Which rows are samples. One bad value in a sample is an error; a row of words is not one."""
     time = np.fmin(block["mdy"], block["dmy"]) if kind == "date" else block[kind]
     bad = ~np.isfinite([time, block["current"], block["voltage"]])
+    lost = np.zeros(len(table), bool)
+    if dropouts:
+        blank = [
+            table[str(header.columns[q].index)].str.contains(values.MISSING).to_numpy()
+            for q in QUANTITIES
+        ]
+        lost, bad[2] = ~bad[0] & blank[1], bad[2] & (bad[0] | bad[1] | ~blank[2])
     long = (table[str(header.width)] != "").to_numpy()
     is_sample = ~(bad.any(axis=0) | long)
+    doubtful = ~(is_sample | lost)
     for row, wrong in zip(
-        table.filter(~is_sample).iter_rows(named=True), bad.T[~is_sample], strict=True
+        table.filter(doubtful).iter_rows(named=True), bad.T[doubtful], strict=True
     ):
         cells = [row[str(header.columns[quantity].index)] for quantity in QUANTITIES]
         garbled = any(

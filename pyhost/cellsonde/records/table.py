@@ -12,12 +12,10 @@ import polars as pl
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, StrPath
 from cellsonde.records.sources import open_sheets
-from cellsonde.records.values import SUMMARY, numbers
+from cellsonde.records.values import MISSING, SUMMARY, numbers
 
 TableSource: TypeAlias = StrPath | Mapping[str, Any]
 """A file, or columns by title, as in a dict or a data frame."""
-
-_MISSING = r"(?i)^(|-|nan|na|n/a|#n/a|null|none)$"
 
 
 class Table:
@@ -82,7 +80,7 @@ class Table:
         texts = [self._cells[self._key(title)] for title in titles]
         columns = numbers(texts)
         for title, text, values in zip(titles, texts, columns, strict=True):
-            missing = text.str.contains(_MISSING).to_numpy()
+            missing = text.str.contains(MISSING).to_numpy()
             if (wrong := ~missing & ~np.isfinite(values)).any():
                 self._refuse(
                     wrong, f"the {title} {text[int(wrong.argmax())]!r:.40} is not a number"

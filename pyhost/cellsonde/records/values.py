@@ -8,6 +8,7 @@ from cellsonde._types import Floats
 DATE_ORDERS = ("mdy", "dmy")
 _SECONDS = r"(\d+(?:[.,]\d*)?)"
 _DURATION = rf"^(?:(\d+)(?:\s*d[a-z]*,?\s*|[.:]))??(\d+):(\d+):{_SECONDS}(?::(\d{{3}}))?$"
+MISSING = r"(?i)^(|-|nan|na|n/a|#n/a|null|none)$"
 SUMMARY = r"(?i)^(mean|average|avg|sum|summary|total|min|max|std|stdev)\b"
 _DATE = (
     rf"(?i)^(\d{{1,4}})[-/. ](\w{{1,3}})[-/. ](\d{{1,4}})(?:[ T,]+(\d+):(\d+)(?::{_SECONDS})?)?"

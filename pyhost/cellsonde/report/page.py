@@ -14,6 +14,7 @@ from cellsonde.operate.demo import Demo, run_demo
 from cellsonde.profile import ProfileSource
 from cellsonde.report.spectra import demo_figures
 from cellsonde.report.summary import demo_rows, demo_verdict
+from cellsonde.report.track import drive_figure, drive_rows
 
 
 def demo(
@@ -48,4 +49,6 @@ def render(result: Demo) -> str:
         notes=[*result.warnings, *notes],
         spectra=spectra,
         fits=fits,
+        drive=result.drive and _inline(drive_figure(result.drive)),
+        drive_rows=result.drive and drive_rows(result.drive),
     )

@@ -10,17 +10,19 @@ from matplotlib.figure import Figure
 from cellsonde._errors import InputError
 from cellsonde._types import StrPath
 from cellsonde.analysis.bla import Bla
+from cellsonde.analysis.characterise import Characterisation
 from cellsonde.analysis.gauge import Gauge
 from cellsonde.analysis.harmonics import Harmonics
 from cellsonde.analysis.ici import IciResult
 from cellsonde.analysis.pulse import PulseResult
 from cellsonde.analysis.results import Spectrum
+from cellsonde.analysis.track import Tracking
 from cellsonde.identify.scoring import Identification
 from cellsonde.operate.demo import Demo
 from cellsonde.operate.history import History
 from cellsonde.operate.measure import Measurement
 from cellsonde.records import Record
-from cellsonde.report import blocks, models, series, spectra, studies
+from cellsonde.report import blocks, models, series, spectra, studies, track
 from cellsonde.soh.prediction import Predictions
 from cellsonde.soh.ranking import Ranking
 from cellsonde.soh.training import Training
@@ -61,6 +63,8 @@ _FIGURES: dict[type, Callable[[Any], Figure]] = {
     Ranking: models.ranking_figure,
     Record: series.record_figure,
     Spectrum: spectra.spectrum_figure,
+    Tracking: track.tracking_figure,
+    Characterisation: track.map_figure,
     Training: models.training_figure,
 }
 

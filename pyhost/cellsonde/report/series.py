@@ -139,7 +139,7 @@ def history_figure(entries: Sequence[Entry]) -> Figure:
         )
         for panel, name in zip(panels, quantities, strict=True):
             values = column(own, name)
-            sound = np.array([not set(entry.flags) - {"differs"} for entry in own])
+            sound = np.array([not set(entry.flags) - {"differs", "sinks"} for entry in own])
             new = np.array([entry.kind == "baseline" for entry in own])
             panel.plot(order[sound], values[sound], ".", color=colour, label=label)
             panel.plot(order[~sound], values[~sound], "x", color=colour, ms=4)

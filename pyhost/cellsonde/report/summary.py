@@ -47,6 +47,10 @@ def demo_verdict(demo: Demo) -> str:
     return f"NOT bit-exact: {demo.device}, the C on the host and the reference disagree."
 
 
+def _is_unrested(entry: Entry) -> bool:
+    return entry.soc_percent is not None and not entry.soc_rested and entry.kind != "tracked"
+
+
 def entry_rows(entries: Sequence[Entry]) -> list[list[str]]:
     """The first row has the titles."""
     rows = [["no.", "time (UTC)", "kind", "cell", "SoH", "R", "k", "SINAD", "charge", "T", "notes"]]
@@ -65,7 +69,7 @@ def entry_rows(entries: Sequence[Entry]) -> list[list[str]]:
         ]
         row += [
             plain(entry.sinad_db, "dB"),
-            charge if entry.soc_rested or charge == "-" else f"~{charge}",
+            f"~{charge}" if _is_unrested(entry) else charge,
         ]
         notes = (
             ("simulated",) * entry.simulated
@@ -84,7 +88,7 @@ def entry_notes(entries: Sequence[Entry]) -> list[str]:
             for entry in entries
         ),
         "~ marks a charge counted from a voltage that may not have relaxed.": any(
-            entry.soc_percent is not None and not entry.soc_rested for entry in entries
+            map(_is_unrested, entries)
         ),
     }
     return [note for note, applies in notes.items() if applies]

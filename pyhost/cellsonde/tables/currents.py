@@ -43,4 +43,4 @@ def check_currents(profile: Profile) -> tuple[float, float]:
             f"the charge swings by {swing:.3g} %; limits.charge_swing_percent allows "
             f"{limits.charge_swing_percent:g}. Lower {' or '.join(sizes)}, or shorten the load"
         )
-    return max(peaks.values()), swing
+    return max(peaks.values(), default=0.0), swing

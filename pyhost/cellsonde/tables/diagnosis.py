@@ -15,6 +15,7 @@ from cellsonde.tables.ici import IciTables
 from cellsonde.tables.layout import Bound, Struct
 from cellsonde.tables.spectrum import SpectrumTables
 from cellsonde.tables.svr import ModelTables
+from cellsonde.tables.track import TrackTables
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,12 @@ class ProfileTables(Struct):
     ici: IciTables | None = None
     model: ModelTables | None = None
     features: Words | None = None
+    track: TrackTables | None = None
+
+    @property
+    def diagnoses(self) -> bool:
+        """Whether it excites the cell at all."""
+        return bool(self.spectrum or self.sweep or self.ici)
 
     @property
     def lines(self) -> int:

@@ -50,7 +50,9 @@ def feature_table(model: Model, profile: Profile) -> Words:
 
 def unreachable_features(model: Model, profile: Profile) -> list[str]:
     """Warns of a resistance that would take the voltage out of the ADC's range."""
-    most_ohm = 2 * profile.front_end.voltage_range_v / min(profile.currents_a.values())
+    most_ohm = (
+        2 * profile.front_end.voltage_range_v / min(profile.currents_a.values(), default=1e-9)
+    )
     return [
         f"soh.model expects a {own.name} of {ohm:.3g} ohm, which this front end cannot measure at "
         "these currents; if the column was in milliohms, say so in its title or with `train --as`"

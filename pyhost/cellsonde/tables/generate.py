@@ -24,6 +24,7 @@ from cellsonde.tables.multisine import TARGET_CREST, excited_bins, unit_waveform
 from cellsonde.tables.precision import Precision, predict
 from cellsonde.tables.spectrum import line_kinds, skews, spectrum_tables
 from cellsonde.tables.svr import model_tables
+from cellsonde.tables.track import track_tables
 
 _REST_SHARE = 8  # the load is this many times the current that still counts as rest
 
@@ -82,7 +83,7 @@ def _design(profile: Profile) -> Design:
     model, warnings = model_for(profile)
     peak_a, swing = check_currents(profile)
     tables = _fit_budget(profile, _without_multisine(profile, model))
-    tables = replace(tables, hash=zlib.crc32(pack(tables)))
+    tables = replace(tables, hash=_hash(tables))
     steps = lib.SONDE_IDLE_STEPS + (tables.settle_periods + tables.periods) * tables.multisines.size
     duration_us = steps * tables.sample_us + tables.load_steps * tables.load_step_us
     duration_us += tables.rest_steps * tables.rest_step_us
@@ -124,6 +125,11 @@ def _design(profile: Profile) -> Design:
     return Design(profile, tables, needs, model)
 
 
+def _hash(tables: ProfileTables) -> int:
+    """Without [track], the word that says so is left out, as boards of release 0.1.0 know none."""
+    return zlib.crc32(pack(tables) if tables.track else pack(tables)[:-4])
+
+
 def _shortest_hold_us(tables: ProfileTables) -> int:
     tones_us = tables.sweep.tones[:, 0].tolist() if tables.sweep else []
     holds_us = tables.sample_us, tables.load_step_us, tables.rest_step_us, *tones_us
@@ -131,7 +137,9 @@ def _shortest_hold_us(tables: ProfileTables) -> int:
 
 
 def _ram_bytes(tables: ProfileTables) -> int:
-    return target_layout("sonde_diagnosis")[0] + diagnosis_bytes(tables)
+    tracker = target_layout("sonde_track")[0] + tables.cells * target_layout("sonde_track_cell")[0]
+    diagnosis = target_layout("sonde_diagnosis")[0] + diagnosis_bytes(tables)
+    return tracker * bool(tables.track) + diagnosis * tables.diagnoses
 
 
 def _stage_hash(profile: Profile, stage: str) -> int:
@@ -167,6 +175,9 @@ def _without_multisine(profile: Profile, model: Model | None) -> ProfileTables:
             rest_step_us=ici.rest_step_us,
             ici=ici_tables(ici.window_s, ici.average_s, rest_current, adc.full_scale - 1),
         )
+    if profile.track:
+        step_us = tables.rest_step_us or round(profile.track.sample_s * 1e6)
+        tables = replace(tables, rest_step_us=step_us, track=track_tables(profile))
     if model:
         tables = replace(
             tables,

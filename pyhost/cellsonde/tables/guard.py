@@ -41,7 +41,7 @@ def check_units(profile: Profile) -> None:
                 f"{key} is {value:g} {unit}, far beyond the front end; is it in m{unit}?"
             )
     contact_ohm = profile.accuracy.contact_ohm if profile.accuracy else 0
-    if contact_ohm * min(profile.currents_a.values()) > 2 * adc.voltage_range_v:
+    if contact_ohm * min(profile.currents_a.values(), default=0) > 2 * adc.voltage_range_v:
         raise InputError("accuracy.contact_ohm alone is more than the front end can measure")
 
 
@@ -57,7 +57,9 @@ def limit_tables(profile: Profile) -> LimitTables:
         voltage_max=min(adc.voltage_counts(limits.voltage_max_v), reach),
         current_max=adc.current_counts(limits.current_a),
         following=adc.current_counts(limits.following_a),
-        stuck_current=adc.current_counts(next(iter(profile.currents_a.values())) / 2),
+        stuck_current=adc.current_counts(
+            next(iter(profile.currents_a.values()), limits.current_a) / 2
+        ),
         clip=adc.full_scale - 1,
         temperature_min_mc=round(1000 * limits.temperature_min_c),
         temperature_max_mc=round(1000 * limits.temperature_max_c),

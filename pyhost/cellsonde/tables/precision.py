@@ -7,7 +7,7 @@ import numpy as np
 
 from cellsonde.profile import Profile
 
-_OHM_AH, _K_AH = 0.13, 0.0088  # R and k of a typical energy cell, times its capacity
+OHM_AH, K_AH = 0.13, 0.0088  # R and k of a typical energy cell, times its capacity
 _DISTORTION = 10 ** (-50 / 20)  # of a sound cell, beside its excited lines
 _ADVICE = "narrow front_end.voltage_range_v, add bits or raise the current"
 
@@ -29,7 +29,7 @@ def predict(profile: Profile, excited_lines: int) -> tuple[Precision, list[str]]
     sample_v = math.hypot(adc.voltage_noise_v, rounding_v)
     sample_a = math.hypot(adc.current_noise_a, adc.ampere_per_count / math.sqrt(12))
     if ici := profile.ici:
-        k = cell.k_ohm_per_sqrt_s or _K_AH / cell.capacity_ah
+        k = cell.k_ohm_per_sqrt_s or K_AH / cell.capacity_ah
         times_s = np.arange(1, ici.rest_steps + 1) * ici.rest_step_us / 1e6
         x = np.sqrt(times_s[times_s >= ici.window_s[0] - 1e-7])
         sample_ohm = sample_v / abs(ici.current_a)
@@ -48,7 +48,7 @@ def predict(profile: Profile, excited_lines: int) -> tuple[Precision, list[str]]
         line_a, period, periods = sweep.current_a, sweep.samples_per_cycle, sweep.cycles
     else:
         return precision, warnings
-    r_ohm, per_line = cell.r_ohm or _OHM_AH / cell.capacity_ah, 2 / math.sqrt(period * periods)
+    r_ohm, per_line = cell.r_ohm or OHM_AH / cell.capacity_ah, 2 / math.sqrt(period * periods)
     # The kernel's own test: twice the noise, or twice the rounding, which no averaging removes.
     floor_v = 2 * max(sample_v * per_line, rounding_v * 2 / math.sqrt(period))
     if floor_v > _DISTORTION * r_ohm * line_a:

@@ -71,9 +71,14 @@ class PausingCharger(TwinRig):
 
     def __init__(self, profile: Profile, cells: Sequence[TwinCell]) -> None:
         super().__init__(profile, cells)
-        assert profile.ici
-        self._setpoint = round(abs(profile.ici.current_a) / profile.front_end.ampere_per_setpoint)
-        self._pause_us = round(max(5, 1.5 * profile.ici.window_s[1]) * 1e6)
+        ici = profile.ici
+        current_a = (
+            abs(ici.current_a)
+            if ici
+            else min(profile.cell.capacity_ah, profile.limits.current_a) / 2
+        )
+        self._setpoint = round(current_a / profile.front_end.ampere_per_setpoint)
+        self._pause_us = round(max(5, 1.5 * ici.window_s[1] if ici else 0) * 1e6)
         self._time_us = 0
 
     def step(self, setpoints: Ints, hold_us: int) -> Words:

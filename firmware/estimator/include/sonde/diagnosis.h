@@ -14,6 +14,7 @@
 #include "sonde/harmonics.h"
 #include "sonde/ici.h"
 #include "sonde/model.h"
+#include "sonde/track.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -114,7 +115,8 @@ typedef struct {
     const sonde_sweep_tables *sweep;
     const sonde_ici_tables *ici;
     const sonde_model_tables *model;
-    const sonde_feature *features; /* [model->svr->features] */
+    const sonde_feature *features;   /* [model->svr->features] */
+    const sonde_track_tables *track; /* NULL without [track] */
 } sonde_profile;
 
 /* What the caller knows of a cell, and a diagnosis cannot measure. Each may be absent. */

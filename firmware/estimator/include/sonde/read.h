@@ -70,7 +70,16 @@ typedef enum {
     SONDE_NFR_SOURCE_NV = 41,
     SONDE_Z2_RE_UOHM_PER_A = 42,
     SONDE_Z2_IM_UOHM_PER_A = 43,
-    SONDE_Z2_ERR_UOHM_PER_A = 44
+    SONDE_Z2_ERR_UOHM_PER_A = 44,
+    /* Of a tracked cell, which also has R and k with their errors, and SONDE_SOC_PERMILLE. */
+    SONDE_R10_UOHM = 45,
+    SONDE_MEAN_R_UOHM = 46,
+    SONDE_R_RATIO_PERMILLE = 47,
+    SONDE_SOC_ERR_PERMILLE = 48,
+    SONDE_CAPACITY_UAH = 49,
+    SONDE_CAPACITY_ERR_UAH = 50,
+    SONDE_DISCHARGE_LIMIT_UA = 51,
+    SONDE_CHARGE_LIMIT_UA = 52
 } sonde_quantity;
 
 typedef struct {
@@ -85,6 +94,10 @@ sonde_status sonde_read_interruption(const sonde_profile *profile, const sonde_i
                                      sonde_quantity quantity, sonde_reading *reading);
 sonde_status sonde_read_pulse(const sonde_profile *profile, const sonde_pulse_result *pulse,
                               sonde_quantity quantity, sonde_reading *reading);
+
+/* Costs as much as sonde_track_read. */
+sonde_status sonde_read_track(const sonde_track *track, uint32_t cell, sonde_quantity quantity,
+                              sonde_reading *reading);
 
 /* Of a diagnosis, and SONDE_NOT_READY until it has ended. The multisine's lines rise from the
  * lowest, and only the excited ones have a Z; the BLA has only those. Tones fall from the highest.

@@ -1,0 +1,58 @@
+/* Tracking. A made-up cell and load stand in for your measurements. */
+#include <stdio.h>
+
+#include "sonde/read.h"
+#include "sonde_tables.h"
+
+#define SAMPLE_US 100000
+
+static sonde_track track;
+static sonde_track_cell cells[SONDE_CELLS];
+static uint8_t saved[SONDE_TRACK_SAVED_BYTES(SONDE_CELLS)];
+
+/* Replace this with your ADC's counts, scaled as main.c describes. */
+static void sample(uint32_t step, int32_t frame[SONDE_CELLS + 1])
+{
+    const sonde_limits *limits = sonde_tables.limits;
+    frame[0] = step / 100 % 2 ? -limits->current_max / 4 : 0;
+    for (int cell = 1; cell <= SONDE_CELLS; cell++) {
+        frame[cell] = (limits->voltage_min + 3 * limits->voltage_max) / 4 + frame[0] / 4;
+    }
+}
+
+static void print(uint32_t cell, const char *name, sonde_quantity quantity)
+{
+    sonde_reading own;
+    if (sonde_read_track(&track, cell, quantity, &own) == SONDE_OK) {
+        printf("%s: %ld%s\n", name, (long)own.value, own.flags ? ", from an earlier fit" : "");
+    }
+}
+
+int main(void)
+{
+    if (sonde_track_init(&track, sonde_tables.track, cells, SONDE_CELLS) != SONDE_OK) {
+        puts("This profile has no [track]; see `cellsonde characterise`.");
+        return 1;
+    }
+    /* Read `saved` from your storage first. Blank or damaged bytes are refused, and do no harm. */
+    (void)sonde_track_restore(&track, saved, sizeof saved);
+
+    for (uint32_t step = 0; step < 6000; step++) {
+        int32_t frame[SONDE_CELLS + 1];
+        sample(step, frame);
+        for (uint32_t cell = 0; cell < SONDE_CELLS; cell++) {
+            (void)sonde_track_set_temperature(&track, cell, 25000);
+        }
+        (void)sonde_track_add(&track, SAMPLE_US, frame);
+    }
+    for (uint32_t cell = 0; cell < SONDE_CELLS; cell++) {
+        printf("Cell %lu\n", (unsigned long)cell + 1);
+        print(cell, "R, microohms", SONDE_R_UOHM);
+        print(cell, "Charge, tenths of a percent", SONDE_SOC_PERMILLE);
+        print(cell, "Half of its interval", SONDE_SOC_ERR_PERMILLE);
+        print(cell, "Capacity, microampere hours", SONDE_CAPACITY_UAH);
+        print(cell, "Discharge limit, microamperes", SONDE_DISCHARGE_LIMIT_UA);
+    }
+    /* Before a sleep, and now and then: write these bytes to your storage. */
+    return sonde_track_save(&track, saved, sizeof saved) != SONDE_OK;
+}

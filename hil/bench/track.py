@@ -1,0 +1,94 @@
+"""The tracker at ten frames a second, one to a call, on simulated cells under a drive."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cellsonde.profile import load_profile
+from cellsonde.reference.track import track
+from cellsonde.tables.layout import table_bytes
+from cellsonde.tables.output import c_definitions
+from cellsonde.tables.track import TrackTables, track_tables
+from cellsonde.twin import TwinCell, TwinRig
+from hil.bench.toolchain import ESTIMATOR, HERE, KERNELS, OUR_FLAGS, ROOT, linked, objects, run
+from hil.bench.works import checked, prepared
+
+CELLS = 16
+_SECONDS, _RATE_HZ, _WARM_UP_S = 72, 10, 24
+
+
+@dataclass(frozen=True)
+class TrackCost:
+    """Instructions, for all cells."""
+
+    core: str
+    cells: int
+    usual_frame: int
+    longest_call: int
+    instructions_per_s: int
+    read: int
+    ram_bytes: int
+    stack_bytes: int
+
+
+def _tables() -> TrackTables:
+    """A map of the size that `characterise` writes for five temperatures."""
+    own = track_tables(load_profile("m50"))
+    assert own.map
+    points = np.tile(own.map.points.reshape(own.map.temperatures, -1, 2)[3], (8, 1))
+    temperatures_mc = np.arange(-25_000, 50_000, 10_000, dtype=np.int32)
+    return replace(
+        own,
+        map=replace(
+            own.map, measured=1, temperatures=8, temperatures_mc=temperatures_mc, points=points
+        ),
+    )
+
+
+def measure(core: str, cells: int) -> TrackCost:
+    tables, profile, step_us = _tables(), load_profile("m50"), 10**6 // _RATE_HZ
+    pack = profile.model_copy(update={"cell": profile.cell.model_copy(update={"count": cells})})
+    levels = np.random.default_rng(0).integers(-(2**22), 2**20, _SECONDS // 3)
+    setpoints = np.append(0, np.repeat(levels, 3 * _RATE_HZ))
+    frames = TwinRig(pack, [TwinCell(soc_percent=80, seed=n) for n in range(cells)]).step(
+        setpoints, step_us
+    )
+    machine, costs = prepared(core, "track", tables, CELLS=cells), []
+    for frame in frames:
+        machine.call("work", step_us, machine.put(frame))
+        costs.append(machine.instructions)
+    orders = np.arange(len(frames)) == len(frames) - 1
+    rows = np.column_stack(
+        [np.full(len(frames), step_us), orders, frames, np.full((len(frames), cells), 25000)]
+    )
+    checked(machine, track(tables, rows.astype(np.int32), 800), 0, 0)
+    steady = np.array(costs[1 + _WARM_UP_S * _RATE_HZ :])
+    ram = machine.sizes["state"] + machine.sizes["memory"]
+    each_s = round(steady.mean() * _RATE_HZ)
+    return TrackCost(
+        core,
+        cells,
+        int(np.median(steady)),
+        int(steady.max()),
+        each_s,
+        machine.instructions,
+        ram,
+        machine.stack_bytes,
+    )
+
+
+def further_cell(one: TrackCost, many: TrackCost) -> dict[str, int]:
+    names = "usual_frame", "instructions_per_s", "ram_bytes"
+    return {
+        name: round((getattr(many, name) - getattr(one, name)) / (many.cells - 1)) for name in names
+    }
+
+
+def flash_bytes() -> dict[str, int]:
+    """Of a program on the M0 at -Os that makes every call of sonde/track.h."""
+    flags, tables = (*OUR_FLAGS, "-Os"), _tables()
+    source = f'#include "sonde/track.h"\n#define CELLS 1\n{c_definitions(tables, "tables")}'
+    built = objects("m0", (*KERNELS, *ESTIMATOR), flags)
+    image = linked("m0", [*flags, *built], f'{source}\n#include "{HERE}/callers/track.inc"\n').image
+    whole = int(run(["arm-none-eabi-size", image], ROOT).splitlines()[-1].split()[0])
+    return {"whole": whole, "tables": table_bytes(tables)}
