@@ -39,6 +39,7 @@ def test_every_kernel_and_a_diagnosis_are_bit_exact(session):
         "harmonics",
         "bla",
         "blocks",
+        "track",
         "diagnosis",
     }
 

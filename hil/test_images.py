@@ -100,3 +100,14 @@ def test_the_stack_holds_the_deepest_call_and_every_interrupt(board, tmp_path, m
     with image.open("rb") as file:
         reserved = ELFFile(file).get_section_by_name(".stack").data_size
     assert 1024 < image_stack_bytes(image, tmp_path.glob("*.ci")) <= reserved
+
+
+@pytest.mark.parametrize("device", ["qemu:nucleo-f446re", "qemu:microbit"])
+@pytest.mark.slow
+def test_a_real_drive_is_tracked_with_the_same_bits(device, data, tmp_path):
+    lab = [data / f"drive/{own}_hppc.csv" for own in ("25c", "10c", "0c")]
+    profile = cellsonde.characterise(lab, 2.9, tmp_path / "cell.toml").profile
+    log = data / "drive/10c_cycle2_1hz.csv"
+    on_core = cellsonde.track(log, profile=profile, device=device)
+    assert on_core == cellsonde.track(log, profile=profile)
+    assert on_core.cells[0].series[400].r_ratio

@@ -1,9 +1,11 @@
-"""Logs of a cell that follows E = OCV + R i + k h exactly, with h from the true square root."""
+"""For the tracker: logs of a cell with E = OCV + R i + k h, and h from the true square root."""
 
 import numpy as np
 from scipy.signal import fftconvolve
 
 import cellsonde
+from cellsonde._abi import dtype_of, ffi, flag_names, lib, to_float
+from cellsonde.tables.layout import Bound
 
 R, K, AH, FINE_S = 0.03, 0.003, 3.0, 0.05
 R10 = R + K * 10**0.5
@@ -51,3 +53,26 @@ def columns(record, cell=0, **options):
     own = {name: frame[name].to_numpy() for name in frame.columns[:-1]}
     flags = frame["flags"].list.join(" ").to_numpy()
     return own | {"flags": flags, "sound": flags == ""}
+
+
+class Tracker:
+    """sonde/track.h, as firmware calls it."""
+
+    def __init__(self, tables, cells):
+        self.bound, self.state = Bound(tables), ffi.new("sonde_track *")
+        self.cells = ffi.new("sonde_track_cell[]", cells)
+        assert lib.sonde_track_init(self.state, self.bound.pointer, self.cells, cells) == 0
+
+    def read(self, cell):
+        result = np.zeros(1, dtype_of("sonde_track_result"))
+        lib.sonde_track_read(self.state, cell, ffi.from_buffer("sonde_track_result *", result))
+        own = {name: to_float(result[0][name]) for name in result.dtype.names[:-2]}
+        return own | {"flags": flag_names(result[0]["flags"])}
+
+    def saved(self):
+        room = ffi.new("char[]", 28 + 72 * len(self.cells))
+        assert lib.sonde_track_save(self.state, room, len(room)) == lib.SONDE_OK
+        return ffi.buffer(room)[:]
+
+    def restore(self, saved):
+        return lib.sonde_track_restore(self.state, saved, len(saved))

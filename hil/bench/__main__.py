@@ -94,6 +94,7 @@ def main() -> None:
     code["m0 -Os without add-ons"] = code_bytes("m0", "-Os", ADD_ONS)
     table("All kernels", "Build|Bytes of code", code.items())
     rates = host.samples_per_s()
+    rates |= {f"cellsonde.track at {own} Hz": host.tracked_per_s(own) for own in (1, 10)}
     table("On this host (timed)", "Replay|Samples a second", rates.items())
     files = map(host.file_cost, (2_500_000, 5_000_000, 10_000_000))
     table("`cellsonde ici` on a CSV file (timed)", "Rows|Seconds|Peak MB", files)

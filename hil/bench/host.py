@@ -34,11 +34,11 @@ def ici_record(samples: int) -> cellsonde.Record:
 
 
 def best_s(call: Callable[[], int], expected: int) -> float:
-    """`call` returns the number of rests that it found."""
+    """`call` returns what it found."""
     times = []
     for _ in range(3):
         start = time.perf_counter()
-        require(call() == expected, "the replay lost a rest")
+        require(call() == expected, "the replay gave a wrong result")
         times.append(time.perf_counter() - start)
     return min(times)
 
@@ -55,6 +55,17 @@ def samples_per_s(samples: int = 1664 * _CYCLE) -> dict[str, int]:
         "cellsonde.ici on arrays": lambda: len(cellsonde.ici(record, (0.2, 1)).interruptions),
     }
     return {name: round(samples / best_s(call, rests)) for name, call in calls.items()}
+
+
+def tracked_per_s(rate_hz: int, samples: int = 2_000_000) -> int:
+    """One cell with a map, under a current that changes every 5 s."""
+    current = np.repeat(np.random.default_rng(0).normal(0, 2, samples // 5 // rate_hz), 5 * rate_hz)
+    record = cellsonde.Record(np.arange(samples) / rate_hz, current, 3.7 + 0.03 * current)
+
+    def milliohms() -> int:
+        return round(1000 * (cellsonde.track(record, profile="m50").cells[0].r_ohm or 0))
+
+    return round(samples / best_s(milliohms, 30))
 
 
 def file_cost(samples: int) -> tuple[int, str, int]:

@@ -196,3 +196,13 @@ def test_a_folder_with_other_files_is_left_alone(tmp_path):
     with pytest.raises(cellsonde.InputError, match="folder of its own"):
         cellsonde.export(edited(), tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_the_tracking_example_runs_with_a_profile_that_only_tracks(tmp_path):
+    profile = edited("m50", track={}, multisine=None, ici=None, soh={"model": "none"})
+    cellsonde.export(profile, tmp_path)
+    run(tmp_path, "cmake", "-S", "example", "-B", "build")
+    run(tmp_path, "cmake", "--build", "build")
+    found = re.search(r"R, microohms: (\d+)\n", run(tmp_path, tmp_path / "build/track"))
+    adc = profile.front_end
+    assert int(found[1]) / 1e6 == pytest.approx(adc.voltage_range_v / adc.current_range_a / 4, 0.01)

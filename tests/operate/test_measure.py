@@ -12,6 +12,7 @@ from cellsonde.analysis.ici import Skipped
 from cellsonde.report.sheets import to_csv
 
 pytestmark = pytest.mark.usefixtures("own_flash")
+from tests.profiles import edited
 
 
 def test_the_history_keeps_results_faults_and_the_baseline_across_profiles(cli, tmp_path):
@@ -96,3 +97,18 @@ def test_an_interrupt_ends_the_command_quietly(number):
 def test_text_stays_text_in_csv():
     rest = Skipped(-1.5, "a, b", "=cmd()")
     assert to_csv(type(rest), [rest]) == 'time_s,reason,file\n-1.5,"a, b",\'=cmd()\n'
+
+
+@pytest.mark.parametrize("device", ["native", "qemu:microbit"])
+@pytest.mark.parametrize("stages", [{}, {"multisine": None, "ici": None}], ids=["all", "alone"])
+@pytest.mark.usefixtures("own_flash", "cross_tools")
+def test_a_passive_watch_tracks_and_the_history_keeps_it(device, stages):
+    profile = edited(track={"store_s": 100, "sample_s": 0.5}, soh={"model": "none"}, **stages)
+    result = cellsonde.measure(device, profile=profile, passive=True, duration_s=250)
+    *_, last = tracked = [entry for entry in result.cells if entry.kind == "tracked"]
+    assert (len(tracked), len(result.cells), last.flags) == (3, 3 if stages else 7, ())
+    assert last.r_ohm == pytest.approx(TwinCell().true_r_ohm(5, 2.5, 51), rel=0.1)
+    assert abs(last.soc_percent - 53.2) < last.soc_err_percent < 10
+    assert 0 < last.charge_limit_a < last.discharge_limit_a
+    assert (last.sinad_db, last.odd_rms_v) == (None, None)
+    assert device != "native" or cellsonde.history().entries == result.cells

@@ -197,3 +197,35 @@ def test_bad_arrays_are_refused():
         Record([0, 1], [0], [0, 1])
     with pytest.raises(InputError, match="sample 1: current is inf"):
         Record([0, 1], [0, np.inf], [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("titles", "values"),
+    [
+        ("temperature_c,ah", "25,-0.5"),
+        ("Temperature/°C,(Q-Qo)/mA.h", "25,-500"),
+        ("Cell Temp (K),Net Capacity / Ah", "298.15,-0.5"),
+        ("T (degF),charge_As", "77,-1800"),
+        ("t_max_c,t_min_c,ah", "28,22,-0.5"),
+    ],
+)
+def test_temperature_and_charge(read, titles, values):
+    lines = zip(PLAIN.split(), (titles, values, "," * values.count(",")), strict=True)
+    record = read("".join(f"{line},{more}\n" for line, more in lines))
+    assert_plain(record)
+    found = [record.temperature_c, record.charge_ah]
+    np.testing.assert_allclose(found, [[25, np.nan], [-0.5, np.nan]])
+
+
+def test_many_cells_with_dropouts(read):
+    text = "t_s,i_A,v1_mv,v2_mv,t1_c,t2_c\n0,-0.5,,3700,20,21\n1,,1,1,1,1\n1.5,0,3750,0,20,\n"
+    record = read(text, cells="v*_mv", temperatures="t?_c")
+    assert_plain(record)
+    np.testing.assert_allclose([*record.cells.values()], [[np.nan, 3.75], [3.7, 0]])
+    np.testing.assert_allclose(record.temperature_c, [[20, 21], [20, np.nan]])
+    assert [*read(text, cells=r"v\d*_mv").cells] == ["v1_mv", "v2_mv"]
+    for pattern, cause in (("u*_mv", "matches none"), ("*", "also matches 't_s'")):
+        with pytest.raises(InputError, match=cause):
+            read(text, cells=pattern)
+    with pytest.raises(InputError, match="line 2"):
+        read(text.replace(",,3700", ",broken,3700"), cells="v*_mv")

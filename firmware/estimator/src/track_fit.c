@@ -204,7 +204,7 @@ static uint32_t fit_cell(const factor *f, bool sparse, sonde_track_cell *cell)
     if (unexplained > (sparse ? UNIT - UNIT / 4 : UNIT / MOST_UNEXPLAINED)) {
         return SONDE_FLAG_UNEXPLAINED;
     }
-    if (r <= 0 || over(k, 3) < -k_err - r / 256) {
+    if (r <= 0 || k < -(r / 64)) {
         return SONDE_FLAG_NEGATIVE;
     }
     /* Noise in the current, or a voltage that is out of step with it, lowers R by up to the

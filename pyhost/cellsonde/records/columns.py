@@ -107,7 +107,10 @@ def _column(quantity: str, index: int, title: str) -> Column:
 
 def _matching(quantity: str, titles: list[str], pattern: str) -> list[Column]:
     """The pattern has wildcards, such as v*_mv, or else is a regular expression."""
-    for expression in (fnmatch.translate(pattern), f"(?:{pattern})$", f".*(?:{pattern})"):
+    expressions = [fnmatch.translate(pattern)]
+    if not re.search(r"(?<!\\)\w[*?]", pattern):  # as an expression, u*_mv would match v1_mv
+        expressions += [f"(?:{pattern})$", f".*(?:{pattern})"]
+    for expression in expressions:
         with suppress(re.error):
             if found := [
                 n for n, own in enumerate(titles) if own and re.match(expression, own, re.I)

@@ -25,7 +25,6 @@ from cellsonde.reference.track_fixed import (
     bound,
     drop,
     fixed,
-    over,
     r10_of,
     scaled,
     times,
@@ -88,7 +87,7 @@ def _fit_cell(factor: _Factor, sparse: bool, cell: Cell) -> int:
     unexplained = fixed(div(residual, _left(squares, u[:1])), 28)
     if unexplained > (UNIT * 3 // 4 if sparse else UNIT // 10):
         return base.UNEXPLAINED
-    if r <= 0 or over(k, 3) < -k_err - r // 256:
+    if r <= 0 or k < -(r // 64):
         return base.NEGATIVE
     r_err = within(
         r_err + scaled(r, unexplained, UNIT - unexplained) + (r // 3 if sparse else abs(k) // 4)

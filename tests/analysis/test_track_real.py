@@ -1,0 +1,44 @@
+"""The tracker on real drives that its map has not seen."""
+
+import numpy as np
+import pytest
+
+import cellsonde
+from hil import tracking
+
+pytestmark = pytest.mark.xdist_group("tracking")
+
+
+@pytest.mark.parametrize("cycle", tracking.CYCLES)
+@pytest.mark.parametrize("ambient", tracking.AMBIENTS[:4])
+def test_a_drive(data, ambient, cycle):
+    score, warm = tracking.score(data, ambient, cycle), ambient == "25c"
+    assert ambient == "n10c" or score.r10_error <= (5 if warm else 10)
+    assert score.unflagged >= 80
+    assert score.soc_error <= (1.5 if warm else 3)
+    assert score.covered >= 85
+    assert abs(score.capacity_error) <= 2 * score.capacity_stated_error
+    if ambient in ("25c", "10c"):  # colder, one discharge does not tell so much
+        assert abs(score.capacity_error) <= 5
+    assert ambient == "n10c" or abs(score.ratio_error) <= 8
+
+
+@pytest.mark.parametrize("ambient", tracking.AMBIENTS)
+def test_the_limit_was_under_each_pulse_that_hit_the_voltage_limit(data, ambient):
+    hit, others = tracking.limit_shares(data, ambient)
+    assert hit.max() < 1 < np.median(others)
+
+
+@pytest.mark.parametrize("ambient", ["25c", "5c"])
+def test_lfp(data, ambient):
+    worst, held = tracking.plateau(data, ambient)
+    assert worst <= 3
+    assert held >= 95
+
+
+@pytest.mark.parametrize(("car", "odd", "flag"), [("car4", 63, "differs"), ("car2", 82, "sinks")])
+def test_one_cell_of_a_car_is_pointed_out(data, car, odd, flag):
+    record = cellsonde.read_record(data / f"packs/{car}.csv", cells="v*_mv")
+    cells = cellsonde.track(record, every_s=1e9).cells
+    assert {cell.cell: cell.flags for cell in cells if cell.flags} == {odd: (flag,)}
+    assert flag == "sinks" or max(cells, key=lambda cell: cell.r_ohm).cell == odd
