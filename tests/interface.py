@@ -16,7 +16,7 @@ from cellsonde.cli import app
 # The members of other structs are private state, or generated anew for each release.
 READ_WHOLE = (
     "phasor real line levels bla_line harmonics nfr_line interruption pulse_result estimate "
-    "prediction setpoint prior report reading"
+    "prediction setpoint prior report reading track_result"
 )
 READ_IN_PART = {
     "blocks": "flags",
@@ -24,9 +24,11 @@ READ_IN_PART = {
     "guard": "faults cell",
     "diagnosis": "spectrum bla harmonics",
     "profile": "hash multisine_hash sweep_hash cells volt ampere ohm zero_volts trained_on limits "
-    "charge spectrum detectors sweep ici model",
+    "charge spectrum detectors sweep ici model track",
 }
-PRIVATE = re.compile(r"sonde_ici_(bucket|load|rest|cell)|SONDE_ICI_BUCKETS|SONDE_\w+_H")
+PRIVATE = re.compile(
+    r"sonde_ici_(bucket|load|rest|cell)|sonde_track_learnt|SONDE_ICI_BUCKETS|SONDE_\w+_H"
+)
 
 
 def commands(command=None, path="cellsonde"):

@@ -1,10 +1,10 @@
 """The tracker at ten frames a second, one to a call, on simulated cells under a drive."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from cellsonde.profile import load_profile
+from cellsonde.profile import Profile, load_profile
 from cellsonde.reference.track import track
 from cellsonde.tables.layout import table_bytes
 from cellsonde.tables.output import c_definitions
@@ -33,16 +33,16 @@ class TrackCost:
 
 def _tables() -> TrackTables:
     """A map of the size that `characterise` writes for five temperatures."""
-    own = track_tables(load_profile("m50"))
-    assert own.map
-    points = np.tile(own.map.points.reshape(own.map.temperatures, -1, 2)[3], (8, 1))
-    temperatures_mc = np.arange(-25_000, 50_000, 10_000, dtype=np.int32)
-    return replace(
-        own,
-        map=replace(
-            own.map, measured=1, temperatures=8, temperatures_mc=temperatures_mc, points=points
-        ),
-    )
+    content, socs = load_profile("m50").model_dump(), [0, 2, *range(5, 100, 5), 98, 99, 100]
+    ocv = np.interp(socs, np.linspace(0, 100, len(curve := content["cell"]["ocv_v"])), curve)
+    rows = {"ocv_v": ocv, "r10_ohm": 0.033, "k_ohm_per_sqrt_s": 0.002, "slow_ohm": 0.01}
+    content["track"] = {key: np.full((8, len(socs)), own).tolist() for key, own in rows.items()}
+    content["track"] |= {
+        "soc_percent": socs,
+        "temperatures_c": [*range(-25, 50, 10)],
+        "hysteresis_v": [0] * len(socs),
+    }
+    return track_tables(Profile.model_validate(content))
 
 
 def measure(core: str, cells: int) -> TrackCost:

@@ -63,6 +63,36 @@ def test_a_charge_that_is_told_is_kept_unless_the_voltage_contradicts_it(profile
     assert abs(wrong["off"][-1]) < min(3, wrong["soc_err_percent"][-1])
 
 
+@pytest.mark.parametrize("told", [68, 92])
+def test_a_wrong_start_is_named_and_is_not_taken_for_capacity(profile, told):
+    result = cellsonde.track(log(drive(6000))[0], profile=profile, soc_percent=told)
+    assert result.cells[0].capacity_ah == pytest.approx(AH, rel=0.06)
+    assert f"--soc is {told}, but the voltage points to" in result.warnings[0]
+
+
+def test_with_a_frozen_voltage_the_charge_is_counted_and_there_are_no_limits(profile):
+    record, truth = log(drive(6000))
+    record.cells["v1"][1500:] = record.cells["v1"][1500]
+    own = tracked((record, truth), profile)
+    assert (holds(own), np.isnan(own["discharge_limit_a"][200:]).all()) == (True, True)
+
+
+@pytest.mark.parametrize(("ah", "r"), [(AH, R / 6), (AH, 10 * R), (2 * AH, R), (AH / 2, R)])
+def test_another_kind_of_cell_is_off_model(profile, ah, r):
+    load = drive(6000, mean=-1.2) * min(ah / AH, R / r, 1) * max(ah / AH, 1)
+    (cell,) = cellsonde.track(log(load, 0.9, ah, r)[0], profile=profile).cells
+    assert cell.flags == cell.series[-1].flags == ("off_model",)
+
+
+def test_a_temperature_holds_until_the_next(profile):
+    now_and_then = np.where(np.arange(600) % 30, np.nan, 25)
+    every, few = (
+        cellsonde.track(sampled(drive(600), voltage(drive(600)), 20, **own), profile=profile)
+        for own in ({}, {"temperature_c": now_and_then})
+    )
+    assert few == every
+
+
 def test_a_clipped_sample_costs_the_count_little(profile):
     record, truth = log(drive(1200))
     record.current_a[600] = 1e4

@@ -33,6 +33,9 @@ SOUND = {
     "a sleep": sampled(DRIVE, VOLTS, STEPS[(STEPS < 8000) | (STEPS > 16000)]),
     "noise": sampled(DRIVE, VOLTS, noise_v=0.01),
     "dropouts": sampled(DRIVE, LOST, 20),
+    "glitches": sampled(DRIVE, np.where(STEPS % 4000 == 3000, 2.4, VOLTS), 20),
+    "a slower voltage": sampled(DRIVE, np.where(STEPS % 20, np.nan, VOLTS)),
+    "two wild currents": sampled(np.where(STEPS // 40 == 250, -3276.8, DRIVE), VOLTS, 20),
     "a spike": sampled(np.where(STEPS == 10000, 900, DRIVE), VOLTS, 20),
 }
 STEADY, RIPPLE = shaped(900, lambda t: 0 * t - 1), shaped(900, lambda t: 2 * np.sin(5 * t))
@@ -139,3 +142,9 @@ def test_the_command_on_a_packs_log(cli, tmp_path):
 def test_bad_input_names_its_cause(scale, options, cause):
     with pytest.raises(InputError, match=cause):
         cellsonde.track(sampled(DRIVE, scale * VOLTS, 20), **options)
+
+
+def test_a_frozen_or_silent_cell_is_named_and_the_others_are_not_blamed():
+    volts = np.tile(VOLTS, (6, 1))
+    volts[0, 2000:], volts[1, 20000:] = 4.1, np.nan
+    assert findings(volts) == {1: ("unexplained",), 2: ("dropout",)}

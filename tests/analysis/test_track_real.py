@@ -42,3 +42,18 @@ def test_one_cell_of_a_car_is_pointed_out(data, car, odd, flag):
     cells = cellsonde.track(record, every_s=1e9).cells
     assert {cell.cell: cell.flags for cell in cells if cell.flags} == {odd: (flag,)}
     assert flag == "sinks" or max(cells, key=lambda cell: cell.r_ohm).cell == odd
+
+
+def test_many_cold_cycles_do_not_make_a_biased_capacity_look_sure(data, tmp_path):
+    lab = [data / f"drive/{own}_hppc.csv" for own in ("25c", "n20c")]
+    made = cellsonde.characterise(lab, 2.9, tmp_path / "cell.toml")
+    assert "the R ratio is a guess there" in made.warnings[-1]
+    once = cellsonde.read_record(data / "drive/n10c_us06_10hz.csv")
+    record = cellsonde.Record(
+        np.add.outer(30_000 * np.arange(20), once.time_s).ravel(),
+        np.tile(once.current_a, 20),
+        np.tile(once.voltage_v, 20),
+        temperature_c=np.tile(once.temperature_c, 20),
+    )
+    (cell,) = cellsonde.track(record, profile=made.profile, every_s=1e6).cells
+    assert abs(cell.capacity_ah - 2.9) < 2 * cell.capacity_err_ah

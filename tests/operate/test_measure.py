@@ -103,12 +103,17 @@ def test_text_stays_text_in_csv():
 @pytest.mark.parametrize("stages", [{}, {"multisine": None, "ici": None}], ids=["all", "alone"])
 @pytest.mark.usefixtures("own_flash", "cross_tools")
 def test_a_passive_watch_tracks_and_the_history_keeps_it(device, stages):
-    profile = edited(track={"store_s": 100, "sample_s": 0.5}, soh={"model": "none"}, **stages)
+    profile = edited(
+        track={"store_s": 100, "sample_s": 0.5},
+        soh={"model": "none"},
+        budget={"ram_bytes": 8192},
+        **stages,
+    )
     result = cellsonde.measure(device, profile=profile, passive=True, duration_s=250)
     *_, last = tracked = [entry for entry in result.cells if entry.kind == "tracked"]
     assert (len(tracked), len(result.cells), last.flags) == (3, 3 if stages else 7, ())
     assert last.r_ohm == pytest.approx(TwinCell().true_r_ohm(5, 2.5, 51), rel=0.1)
     assert abs(last.soc_percent - 53.2) < last.soc_err_percent < 10
-    assert 0 < last.charge_limit_a < last.discharge_limit_a
+    assert 0 < last.charge_limit_a <= last.discharge_limit_a
     assert (last.sinad_db, last.odd_rms_v) == (None, None)
     assert device != "native" or cellsonde.history().entries == result.cells

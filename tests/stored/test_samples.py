@@ -13,9 +13,11 @@ from cellsonde.device.transports import NativeTransport
 from cellsonde.profile.cell_model import load_cell_model
 from cellsonde.tables import design
 from tests import interface
+from tests.logs import Tracker
 
 HERE = Path(__file__).parent
 EXPECTED = json.loads((HERE / "expected_v1.json").read_text())
+TRACKED = json.loads((HERE / "expected_v1_track.json").read_text())
 
 
 def test_the_profile_and_its_models_give_the_tables_that_a_flashed_board_holds():
@@ -36,18 +38,32 @@ def test_the_model_predicts_as_it_did():
     ]
 
 
-def test_the_history_is_read_whole_and_goes_on(own_flash):
+@pytest.mark.parametrize(
+    ("sample", "stored"),
+    [("flash_v1.hex", EXPECTED["history"]), ("flash_v1_tracked.hex", TRACKED["history"])],
+)
+def test_the_history_is_read_whole_and_goes_on(own_flash, sample, stored):
     size = 4 * lib.SONDE_NATIVE_PAGES * lib.SONDE_NATIVE_PAGE_WORDS
-    own_flash.write_bytes(bytes.fromhex((HERE / "flash_v1.hex").read_text()).ljust(size, b"\xff"))
+    own_flash.write_bytes(bytes.fromhex((HERE / sample).read_text()).ljust(size, b"\xff"))
     entries = json.loads(
         json.dumps([dataclasses.asdict(own) for own in cellsonde.history().entries])
     )
-    stored = EXPECTED["history"]
     assert [
         {key: own[key] for key in old} for own, old in zip(entries, stored, strict=True)
     ] == stored
     (entry,) = cellsonde.measure(profile=HERE / "profile_v1.toml").cells
-    assert (entry.number, entry.nfr_ratio) == (len(stored) + 1, 1)
+    assert (entry.number, entry.nfr_ratio) == (
+        len(stored) + 1,
+        1 if sample == "flash_v1.hex" else None,
+    )
+
+
+def test_a_tracker_is_restored_under_its_stored_profile():
+    tables = design(HERE / "profile_v1_track.toml").tables
+    tracker = Tracker(tables.track, 2)
+    assert tracker.restore(bytes.fromhex((HERE / "tracker_v1.hex").read_text())) == lib.SONDE_OK
+    assert json.loads(json.dumps([tracker.read(0), tracker.read(1)])) == TRACKED["cells"]
+    assert tables.hash == TRACKED["hash"]
 
 
 def test_a_recorded_session_gets_the_same_replies():

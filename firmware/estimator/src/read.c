@@ -93,20 +93,21 @@ static const member of_tone[] = {
     MEMBER(harmonics, z2_im, Z2_IM_UOHM_PER_A, Z2_COUNTS, ODD),
     MEMBER(harmonics, z2_err, Z2_ERR_UOHM_PER_A, Z2_COUNTS, ODD)};
 
+#define OFF_MAP ((uint32_t)SONDE_FLAG_OFF_MODEL)
 static const member of_track[] = {
-    MEMBER(track_result, r, R_UOHM, SI, 0),
-    MEMBER(track_result, r_err, R_ERR_UOHM, SI, 0),
-    MEMBER(track_result, k, K_UOHM_PER_SQRT_S, SI, 0),
-    MEMBER(track_result, k_err, K_ERR_UOHM_PER_SQRT_S, SI, 0),
-    MEMBER(track_result, r10, R10_UOHM, SI, 0),
+    MEMBER(track_result, r, R_UOHM, SI, OFF_MAP),
+    MEMBER(track_result, r_err, R_ERR_UOHM, SI, OFF_MAP),
+    MEMBER(track_result, k, K_UOHM_PER_SQRT_S, SI, OFF_MAP),
+    MEMBER(track_result, k_err, K_ERR_UOHM_PER_SQRT_S, SI, OFF_MAP),
+    MEMBER(track_result, r10, R10_UOHM, SI, OFF_MAP),
     MEMBER(track_result, r_ratio, R_RATIO_PERMILLE, PLAIN, 0),
     MEMBER(track_result, mean_r, MEAN_R_UOHM, SI, ~(uint32_t)SONDE_FLAG_SPARSE),
-    MEMBER(track_result, soc_percent, SOC_PERMILLE, PERCENT, UINT32_MAX),
-    MEMBER(track_result, soc_err_percent, SOC_ERR_PERMILLE, PERCENT, UINT32_MAX),
-    MEMBER(track_result, capacity_ah, CAPACITY_UAH, SI, UINT32_MAX),
-    MEMBER(track_result, capacity_err_ah, CAPACITY_ERR_UAH, SI, UINT32_MAX),
-    MEMBER(track_result, discharge_limit_a, DISCHARGE_LIMIT_UA, SI, UINT32_MAX),
-    MEMBER(track_result, charge_limit_a, CHARGE_LIMIT_UA, SI, UINT32_MAX)};
+    MEMBER(track_result, soc_percent, SOC_PERMILLE, PERCENT, ~OFF_MAP),
+    MEMBER(track_result, soc_err_percent, SOC_ERR_PERMILLE, PERCENT, ~OFF_MAP),
+    MEMBER(track_result, capacity_ah, CAPACITY_UAH, SI, ~OFF_MAP),
+    MEMBER(track_result, capacity_err_ah, CAPACITY_ERR_UAH, SI, ~OFF_MAP),
+    MEMBER(track_result, discharge_limit_a, DISCHARGE_LIMIT_UA, SI, ~OFF_MAP),
+    MEMBER(track_result, charge_limit_a, CHARGE_LIMIT_UA, SI, ~OFF_MAP)};
 
 /* Leaves no old value behind for a caller who overlooks the status. */
 static sonde_status refuse(sonde_status status, sonde_reading *reading)
@@ -248,6 +249,7 @@ sonde_status sonde_read_track(const sonde_track *track, uint32_t cell, sonde_qua
     if (!reading || sonde_track_read(track, cell, &own) != SONDE_OK) {
         return refuse(SONDE_BAD_ARGUMENT, reading);
     }
+    own.flags |= own.findings & OFF_MAP;
     return READ(NULL, of_track, &own, quantity, reading);
 }
 

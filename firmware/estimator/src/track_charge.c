@@ -22,7 +22,8 @@
 #define NO_COUNT PERMILLE(350) /* half of an interval */
 #define TAPER 16               /* a charge ends at C / 16 */
 #define SURPRISE 3             /* standard errors */
-#define RATIO_SLACK 8          /* r10 may vary by an eighth over the charge's interval */
+#define MOST_BIAS (UNIT / 2 * 5)
+#define RATIO_SLACK 8 /* r10 may vary by an eighth over the charge's interval */
 
 typedef struct {
     int32_t ocv;
@@ -97,7 +98,8 @@ static void correct(sonde_track_learnt *learnt, int32_t reading, int32_t spread,
     sonde_track_confine(learnt);
 }
 
-static void measure(sonde_track_cell *cell, int32_t reading, int32_t spread, int32_t noise)
+static void measure(sonde_track_cell *cell, int32_t moved, int32_t reading, int32_t spread,
+                    int32_t noise)
 {
     int32_t *x = cell->learnt.x, *p = cell->learnt.p;
     int32_t surprise = reading - x[SOC] - product(spread, x[BIAS]),
@@ -112,6 +114,15 @@ static void measure(sonde_track_cell *cell, int32_t reading, int32_t spread, int
         return;
     }
     correct(&cell->learnt, reading, spread, noise);
+    /* The map errs alike in every cycle, so many cycles tell little more than a few. */
+    p[GAIN_GAIN] += product(product(spread, spread), 2 * magnitude(moved));
+    if (magnitude(x[BIAS]) > MOST_BIAS) { /* then it is the count that is off */
+        surprise = product(spread, x[BIAS]);
+        x[SOC] += surprise;
+        x[BIAS] = 0;
+        p[SOC_SOC] += product(surprise, surprise);
+    }
+    sonde_track_confine(&cell->learnt);
 }
 
 /* A count that lies among the possible charges stays where it is, and only its interval narrows. */
@@ -132,16 +143,24 @@ static void restrict_to(sonde_track_cell *cell, int32_t low, int32_t high)
     }
 }
 
+static bool is_within_map(const sonde_track_map_tables *map, const sonde_track_cell *cell)
+{
+    int32_t mc = 10 * cell->temperature_cc;
+    return mc >= map->temperatures_mc[0] && mc <= map->temperatures_mc[map->temperatures - 1];
+}
+
 static void take_ratio(const sonde_track_map_tables *map, sonde_track_cell *cell, int32_t when_new)
 {
     sonde_track_learnt *learnt = &cell->learnt;
-    int32_t least, most = sonde_track_most_r10(map, cell, &least), mc = 10 * cell->temperature_cc;
-    bool shown = map->measured && mc >= map->temperatures_mc[0] &&
-                 mc <= map->temperatures_mc[map->temperatures - 1] &&
-                 learnt->x[SOC] >= map->socs[0] && most - least <= least / RATIO_SLACK * 2;
-    learnt->ratio = scaled(r10_of(learnt->r, learnt->k), 1 << OHM_BITS, when_new);
-    learnt->known =
-        (uint16_t)((learnt->known & ~SHOWS_RATIO) | KNOWS_RATIO | (shown ? SHOWS_RATIO : 0));
+    int32_t least, most = sonde_track_most_r10(map, cell, &least),
+                   r10 = r10_of(learnt->r, learnt->k);
+    uint32_t known = KNOWS_RATIO;
+    if (map->measured && is_within_map(map, cell) && learnt->x[SOC] >= map->socs[0]) {
+        known |= most - least <= least / RATIO_SLACK * 2 ? SHOWS_RATIO : 0;
+        known |= r10 < least / 4 || r10 / 8 > most ? ODD_R : 0;
+    }
+    learnt->ratio = scaled(r10, 1 << OHM_BITS, when_new);
+    learnt->known = (uint16_t)((learnt->known & ~(SHOWS_RATIO | ODD_R)) | known);
 }
 
 /* Without a sound fit, the resistances are the map's times the last ratio. */
@@ -159,7 +178,7 @@ static voltage_reading read_ocv(const sonde_track *track, const track_update *up
     /* Under a lasting load that is heavy for the cell, diffusion is no longer linear. */
     int32_t strain = drop(larger(k, when_new->k), 10 * lag_of(track, LAG_256S));
     int32_t hysteresis = magnitude(sonde_track_hysteresis_at(map, learnt->x[SOC]));
-    int32_t error = map->voltage_error * (cell->temperature_cc == NO_TEMPERATURE ? 2 : 1) +
+    int32_t error = map->voltage_error * (is_within_map(map, cell) ? 1 : 2) +
                     over(magnitude(slow), map->measured ? 6 : 2) +
                     scaled(strain, strain, map->voltage_error) / 512 +
                     product(hysteresis, UNIT + UNIT / 8 - magnitude(track->hysteresis));
@@ -208,15 +227,17 @@ void sonde_track_charge(const sonde_track *track, const track_update *update,
     int32_t spread = larger(socs[2] - socs[1], socs[1] - socs[0]) / 2;
     bool mapped = socs[1] >= map->socs[0] && socs[1] <= map->socs[map->charges - 1];
     if (is_full(track, update, cell)) {
-        measure(cell, UNIT, LEAST_SPREAD, LEAST_SPREAD);
+        measure(cell, update->moved, UNIT, LEAST_SPREAD, LEAST_SPREAD);
     } else if (spread < MOST_SPREAD && product(spread, map->plateau) <= own.error && mapped) {
         spread = larger(spread, bound(scaled(own.error, STEEPEST, map->voltage_error), 2 * STEEPEST,
                                       MOST_SPREAD));
-        measure(cell, socs[1], spread, within(scaled(spread, own.noise, own.error), UNIT));
+        measure(cell, update->moved, socs[1], spread,
+                within(scaled(spread, own.noise, own.error), UNIT));
     } else {
         int32_t reach = 2 * own.error + own.noise;
-        restrict_to(cell, sonde_track_soc_at(map, cell, track->hysteresis, own.ocv - reach),
-                    sonde_track_soc_at(map, cell, track->hysteresis, own.ocv + reach));
+        int32_t low = sonde_track_soc_at(map, cell, track->hysteresis, own.ocv - reach);
+        int32_t high = sonde_track_soc_at(map, cell, track->hysteresis, own.ocv + reach);
+        restrict_to(cell, bound(low, 0, map->socs[map->charges - 1]), larger(high, map->socs[0]));
     }
     cell->learnt.known |= KNOWS_SOC;
     cell->state &= (uint8_t)~UNCHECKED;

@@ -31,6 +31,7 @@
 #define MOST_ERROR 10       /* of r10, likewise */
 #define MISS 3              /* a tick without a voltage counts this, and one with it -1 */
 #define MOST_MISSED 30
+#define GLITCH 16 /* is at least a sixteenth of the range of valid voltages */
 
 typedef real terms[TERMS];
 
@@ -40,7 +41,7 @@ typedef struct {
     real points;
 } factor;
 
-static int64_t faded(int64_t sum, uint32_t share)
+SONDE_SHARED int64_t faded(int64_t sum, uint32_t share)
 {
     return share == 2048 ? 0 : sum - (sum >> 11) * (int32_t)share;
 }
@@ -67,20 +68,34 @@ static int32_t high_pass(int32_t *level, int32_t value, int32_t gain)
     return passed;
 }
 
+/* A lone voltage that jumps far beyond what the current could do, even if it came late. */
+static bool is_glitch(const sonde_track_tables *tables, const sonde_track_cell *cell,
+                      const int32_t *x, int32_t y)
+{
+    int32_t swing = magnitude(x[CURRENT]) + magnitude(x[ONE_LATE]) + magnitude(x[TWO_LATE]);
+    int32_t jump = ((tables->voltage_high - tables->voltage_low) << tables->shift) / GLITCH;
+    return cell->learnt.r && !cell->missed &&
+           magnitude(cell->voltage - cell->level - y) >
+               jump + drop(cell->learnt.r, swing) * (cell->flags ? 16 : 2);
+}
+
 /* Without a voltage, a cell is taken to follow its latest fit. */
-static int32_t response(sonde_track_cell *cell, const int32_t *x, int32_t gain, bool restart)
+static int32_t response(const sonde_track_tables *tables, sonde_track_cell *cell, const int32_t *x,
+                        int32_t gain, bool restart)
 {
     bool seen = cell->state & HAS_VOLTAGE, follows = cell->state & HAS_LEVEL && !restart;
+    int32_t y =
+        within(drop(cell->latest_r, x[CURRENT]) + drop(cell->latest_k, x[ROOT] * (1 << ROOT_BITS)),
+               WIDE / 4);
+    if (seen && follows && is_glitch(tables, cell, x, y)) {
+        seen = false;
+        cell->state |= HAS_HOLE;
+    }
     cell->missed = (uint8_t)bound(cell->missed + (seen ? -1 : MISS), 0, 2 * MOST_MISSED);
-    if (!seen || !follows) {
-        int32_t y = within(drop(cell->latest_r, x[CURRENT]) +
-                               drop(cell->latest_k, x[ROOT] * (1 << ROOT_BITS)),
-                           WIDE / 4);
-        if (follows) {
-            cell->voltage = within(cell->level + y, WIDE / 4);
-        } else {
-            cell->level = cell->voltage - y;
-        }
+    if (!follows) {
+        cell->level = cell->voltage - y;
+    } else if (!seen) {
+        cell->voltage = within(cell->level + y, WIDE / 4);
     }
     follows = seen || (follows && cell->missed <= MOST_MISSED);
     cell->state = (uint8_t)(follows ? cell->state | HAS_LEVEL : cell->state & ~HAS_LEVEL);
@@ -122,7 +137,7 @@ void sonde_track_gather(sonde_track *track, int32_t h, int32_t gain, bool restar
                                                  : track->sparse;
     }
     for (sonde_track_cell *cell = track->cell; cell < track->cell + track->cells; cell++) {
-        x[TERMS] = response(cell, full, gain, restart) >> bits;
+        x[TERMS] = response(track->tables, cell, full, gain, restart) >> bits;
         for (uint32_t i = 0; counts && i <= TERMS; i++) {
             cell->products[i] = mac_wide(cell->products[i], x[i], x[TERMS]);
         }
@@ -182,8 +197,9 @@ static int32_t error_of(const terms w, uint32_t count, real variance)
                              OHM_BITS);
 }
 
-static uint32_t fit_cell(const factor *f, bool sparse, sonde_track_cell *cell)
+SONDE_SHARED uint32_t fit_cell(const factor *f, bool sparse, bool lively, sonde_track_cell *cell)
 {
+    sonde_track_learnt *learnt = &cell->learnt;
     terms u;
     int64_t squares = cell->products[TERMS];
     solve(f, cell->products, TERMS, u);
@@ -202,8 +218,15 @@ static uint32_t fit_cell(const factor *f, bool sparse, sonde_track_cell *cell)
         sonde_track_fixed(sonde_real_div(residual, left_of(squares, u, CURRENT)), UNIT_BITS);
 
     if (unexplained > (sparse ? UNIT - UNIT / 4 : UNIT / MOST_UNEXPLAINED)) {
+        /* An emptying cell is unexplained too, but its r10 rises. */
+        int32_t before = r10_of(learnt->r, learnt->k);
+        if (lively && !sparse &&
+            (learnt->r ? r10_of(r, k) < before - before / 16 : unexplained > UNIT / 2)) {
+            cell->state |= DEAF;
+        }
         return SONDE_FLAG_UNEXPLAINED;
     }
+    cell->state &= (uint8_t)~DEAF;
     if (r <= 0 || k < -(r / 64)) {
         return SONDE_FLAG_NEGATIVE;
     }
@@ -216,7 +239,6 @@ static uint32_t fit_cell(const factor *f, bool sparse, sonde_track_cell *cell)
     if (error > over(r10_of(r, k), sparse ? 2 : MOST_ERROR) || (!sparse && r_err > over(r, 3))) {
         return SONDE_FLAG_BELOW_NOISE;
     }
-    sonde_track_learnt *learnt = &cell->learnt;
     learnt->r = r;
     learnt->k = k;
     learnt->r_err = r_err;
@@ -233,12 +255,14 @@ static uint32_t fit_cell(const factor *f, bool sparse, sonde_track_cell *cell)
 
 void sonde_track_fit(sonde_track *track)
 {
-    int64_t changes = track->products[2], least = 4 * (int64_t)track->tables->least_current;
+    int32_t least = 4 * track->tables->least_current;
+    int64_t changes = track->products[2], square = mac_wide(0, least, least);
     uint32_t flags = track->state & CLIPPED_UPDATE ? SONDE_FLAG_CLIPPED : 0u;
     if (track->quiet_ms > STALE_MS || track->weight < LEAST_TICKS * TICK_WEIGHT ||
-        changes <= least * least) {
+        changes <= square) {
         flags |= SONDE_FLAG_NO_CURRENT;
     }
+    bool lively = changes >> 6 > (square >> 6) * (track->weight / 4); /* rms of 8 leasts */
     factor f;
     if (!flags) {
         factorise(track, &f);
@@ -247,7 +271,10 @@ void sonde_track_fit(sonde_track *track)
         cell->state &= (uint8_t)~USABLE;
         cell->flags = flags | (cell->missed > MOST_MISSED ? SONDE_FLAG_DROPOUT : 0u);
         if (!cell->flags) {
-            cell->flags = fit_cell(&f, track->sparse > changes / 4, cell);
+            cell->flags = fit_cell(&f, track->sparse > changes / 4, lively, cell);
+        }
+        if (cell->state & DEAF) {
+            cell->state |= HAS_HOLE;
         }
     }
     sonde_track_forget(track, FADE * track->ticks);

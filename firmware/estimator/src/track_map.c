@@ -29,15 +29,11 @@ static place row_of(const sonde_track_map_tables *map, const sonde_track_cell *c
     return place_of(map->temperatures_mc, map->temperatures, mc);
 }
 
-static int32_t widened(uint16_t resistance)
-{
-    return within((int64_t)(resistance & 2047) << (resistance >> 11), 1 << 30);
-}
-
 static new_cell unpacked(const sonde_track_point *point)
 {
-    return (new_cell){point->ocv * 512, widened(point->r10), widened(point->k),
-                      widened(point->slow)};
+    int32_t r10 = within((int64_t)(point->r10 & 2047) << (point->r10 >> 11), 1 << 30);
+    return (new_cell){point->ocv * 512, r10, times(r10, point->k * 85, 16),
+                      times(r10, point->slow, 5)};
 }
 
 static void blend(new_cell *low, const new_cell *high, int32_t share)

@@ -47,7 +47,8 @@ enum {
     USABLE = 8,      /* the latest fit is sound, or only sparse */
     DISPUTE = 16,    /* this and the next bit count the updates that contradicted the charge */
     DISPUTES = 48,
-    UNCHECKED = 64 /* no voltage has been compared with the charge since a sleep */
+    UNCHECKED = 64, /* no voltage has been compared with the charge since a sleep */
+    DEAF = 128      /* the voltage did not follow a lively current, and has not since */
 };
 /* Bits of what is known of a cell. They are part of the saved state. */
 enum {
@@ -57,7 +58,8 @@ enum {
     SHOWS_RATIO = 8,
     KNOWS_SOC = 16,
     DIFFERS = 32,
-    SINKS = 64
+    SINKS = 64,
+    ODD_R = 128 /* r10 is far from any that this kind of cell could have */
 };
 
 /* Means over the ticks of an update. */

@@ -8,6 +8,8 @@
 #include "track_parts.h"
 
 #define MARGIN 8                      /* r10 is taken an eighth larger */
+#define LEAST_GAIN PERMILLE(750)      /* a capacity of 133 % */
+#define MOST_GAIN PERMILLE(1600)      /* and of 62 % */
 #define LEAST_SOC_ERROR PERMILLE(4)   /* "full" is itself no surer */
 #define LEAST_GAIN_ERROR PERMILLE(15) /* a current sensor's gain and offset */
 
@@ -35,8 +37,8 @@ static void put_limits(const sonde_track *track, const sonde_track_cell *cell,
     const sonde_track_map_tables *map = tables->map;
     const sonde_track_learnt *learnt = &cell->learnt;
     bool mapped = map->measured && 10 * cell->temperature_cc >= map->temperatures_mc[0];
-    bool known =
-        cell->state & HAS_LEVEL && (mapped || !cell->flags) && !(cell->flags & SONDE_FLAG_CLIPPED);
+    bool known = (cell->state & (HAS_LEVEL | DEAF)) == HAS_LEVEL && (mapped || !cell->flags) &&
+                 !(cell->flags & SONDE_FLAG_CLIPPED);
     int32_t least, r10 = sonde_track_most_r10(map, cell, &least), r = learnt->r, k = learnt->k;
     r10 = ohmic(r10, mapped ? larger(learnt->ratio, 1 << OHM_BITS) : learnt->ratio);
     if (cell->flags) {
@@ -77,8 +79,10 @@ sonde_status sonde_track_read(const sonde_track *track, uint32_t cell, sonde_tra
     put(&result->mean_r, known & KNOWS_R, learnt->mean_r, OHM_BITS, ohm);
     put(&result->r_ratio, known & SHOWS_RATIO, learnt->ratio, OHM_BITS, REAL_ONE);
     result->flags = own->flags;
+    bool odd = known & ODD_R || learnt->x[GAIN] < LEAST_GAIN || learnt->x[GAIN] > MOST_GAIN;
     result->findings =
-        (known & DIFFERS ? SONDE_FLAG_DIFFERS : 0u) | (known & SINKS ? SONDE_FLAG_SINKS : 0u);
+        (known & DIFFERS ? SONDE_FLAG_DIFFERS : 0u) | (known & SINKS ? SONDE_FLAG_SINKS : 0u) |
+        (own->state & DEAF ? SONDE_FLAG_UNEXPLAINED : 0u) | (odd ? SONDE_FLAG_OFF_MODEL : 0u);
 
     int32_t pending =
         map ? within(divided(track->charge, map->charge_unit), UNIT) : 0; /* since the update */

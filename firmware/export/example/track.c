@@ -24,7 +24,7 @@ static void print(uint32_t cell, const char *name, sonde_quantity quantity)
 {
     sonde_reading own;
     if (sonde_read_track(&track, cell, quantity, &own) == SONDE_OK) {
-        printf("%s: %ld%s\n", name, (long)own.value, own.flags ? ", from an earlier fit" : "");
+        printf("%s: %ld%s\n", name, (long)own.value, own.flags ? ", flagged" : "");
     }
 }
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -89,7 +90,7 @@ def fitted_profile(
     track, rmse_v = fit_map(parts, capacity_ah)
     profile = validate(_content(track, capacity_ah, np.array(ends)), Profile, "the records")
     design(profile)
-    return profile, rmse_v, (*warnings, *_doubts(track))
+    return profile, rmse_v, (*warnings, *_doubts(track, parts))
 
 
 def _content(track: dict[str, Any], capacity_ah: float, ends: Floats) -> dict[str, Any]:
@@ -113,7 +114,11 @@ def _content(track: dict[str, Any], capacity_ah: float, ends: Floats) -> dict[st
     }
 
 
-def _doubts(track: dict[str, Any]) -> Iterator[str]:
+def _doubts(track: dict[str, Any], parts: Sequence[Rows]) -> Iterator[str]:
+    seen = np.unique(np.concatenate([part.temperature_c[part.k > 0] for part in parts]).round())
+    for cold, warm in pairwise(seen):
+        if warm - cold > 20:
+            yield f"no record shows a resistance from {cold:g} to {warm:g} °C; the R ratio is a guess there"
     low, *_, high = track["soc_percent"]
     if low > 10 or high < 95:
         yield f"the records span only {low:g} to {high:g} % charge; beyond that it is only counted"

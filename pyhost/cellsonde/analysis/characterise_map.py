@@ -72,7 +72,8 @@ class _Grid:
                 "capacity, and a map needs 15; is --capacity in ampere hours?"
             )
         self.socs = _SOCS[(low - 0.011 <= _SOCS) & (high + 0.011 >= _SOCS)]
-        ends = np.array([np.percentile(part.temperature_c, (1, 99)) for part in parts])
+        fitted = [part for part in parts if np.sum(part.k > 0) >= 20] or parts
+        ends = np.array([np.percentile(part.temperature_c, (1, 99)) for part in fitted])
         cold, warm = math.floor(ends.min() - _COLDER_K), math.ceil(ends.max() + _WARMER_K)
         self.temperatures = np.linspace(cold, warm, math.ceil((warm - cold) / 10) + 1).round(1)
         self.shape = len(self.temperatures), len(self.socs)
@@ -101,7 +102,8 @@ class _Grid:
         return np.kron(_slope(self.temperatures), _slope(self.socs)).astype(float)
 
 
-def _smooth_log(grid: _Grid, values: Floats, sound: np.ndarray, per_k: float) -> Floats:
+def _smooth_log(grid: _Grid, values: Floats, sound: np.ndarray, usual: Floats) -> Floats:
+    slope, bend = (grid.down(own(grid.temperatures)) for own in (_slope, _bend))
     return np.exp(
         _solve(
             grid.hats,
@@ -109,8 +111,8 @@ def _smooth_log(grid: _Grid, values: Floats, sound: np.ndarray, per_k: float) ->
             grid.weights(sound),
             (0.01, grid.across(_bend(grid.socs)), 0),
             (0.002, grid.across(_slope(grid.socs)), 0),
-            (3, grid.down(_bend(grid.temperatures)), 0),
-            (0.3, grid.down(_slope(grid.temperatures)), per_k),
+            (3, bend, bend @ np.log(usual)),
+            (0.3, slope, slope @ np.log(usual)),
             (0.1, grid.twist, 0),
         )
     )
@@ -136,8 +138,8 @@ def fit_map(parts: Sequence[Rows], capacity_ah: float) -> tuple[dict[str, Any], 
     usual_gain, r10 = usual_slow / k_map, rows.r_ohm + _ROOT_10 * rows.k
     sound = (rows.k > 0) & (rows.soc > -0.005)
     if measured := sound.sum() >= 20 and np.ptp(rows.soc[sound]) > 0.1:
-        r10_map = _smooth_log(grid, r10, sound, -0.02)
-        k_map = r10_map * _smooth_log(grid, rows.k / r10, sound, 0)
+        r10_map = _smooth_log(grid, r10, sound, r10_map)
+        k_map = r10_map * _smooth_log(grid, rows.k / r10, sound, np.ones(size))
     sound &= measured
     k_new = hats @ k_map
     k = np.where(sound, rows.k, k_new)

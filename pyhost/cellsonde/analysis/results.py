@@ -30,7 +30,7 @@ FLAG_REASONS = {
     "edge_outlier": "the last loaded sample jumped, so the one before it was used",
     "differs": "this cell's R stands out from the rest of the pack",
     "distorted": "the cell distorts far more than when new, or than the profile allows",
-    "off_model": "the voltage strays from the cell's model by more than the profile allows",
+    "off_model": "the cell strays from the profile's model or map by more than it allows",
     "unexplained": "the current does not explain the voltage",
     "sparse": "the samples lie over 5 s apart, so there is no k, and R includes some relaxation",
     "dropout": "too many of the cell's voltages are missing",

@@ -10,7 +10,7 @@ from cellsonde._abi import fields, flag_names, lib, to_float
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Progress, Words, no_progress
 from cellsonde.analysis.replay import kernels_on
-from cellsonde.analysis.track_series import Series
+from cellsonde.analysis.track_series import Series, usual_error_share
 from cellsonde.kernels import Kernels
 from cellsonde.profile import FrontEnd, ProfileSource, load_profile
 from cellsonde.profile.track import Track
@@ -18,13 +18,14 @@ from cellsonde.records import Record, RecordSource, read_record
 from cellsonde.tables.track import TrackTables, bare_tables, track_tables
 
 _HIGHEST_CELL_V = 4.65
-_GAP_S = lib.SONDE_TRACK_GAP_US / 1e6
+_GAP_S, _SPARSE_S = lib.SONDE_TRACK_GAP_US / 1e6, 5
 
 
 @dataclass(frozen=True)
 class TrackedCell:
     """`r_ohm` is the mean of the sound fits over the whole log, and the capacity is as learnt by
-    its end. `flags` has "differs" and "sinks" as they then stand, or why there is no `r_ohm`.
+    its end. `flags` has what is then wrong with the cell, and why there is no `r_ohm`, if so.
+
     `dropouts` counts the voltages that were passed over."""
 
     cell: int
@@ -104,10 +105,19 @@ def replay(
         tables, rows, soc_permille, lambda done: progress("tracking", done, len(rows))
     )
     cells = tuple(
-        _cell(number, title, own, int(missing), record.time_s[reported])
+        _cell(
+            number,
+            title,
+            own,
+            int(missing),
+            bool(missing > len(rows) / 50),
+            record.time_s[reported],
+        )
         for (number, title), own, missing in zip(_names(record), words, dropouts, strict=True)
     )
     warnings = (*record.warnings, *_doubts(record, tables, rows, cells))
+    if settings and soc_percent is not None:
+        warnings += tuple(_disputes(record, cells, soc_percent, settings.cell.capacity_ah))
     return Tracking(len(rows), int(dropouts.sum()), cells, warnings), tables, rows, words
 
 
@@ -117,7 +127,7 @@ def voltages_of(record: Record) -> Floats:
 
 
 def without_profile(record: Record) -> tuple[FrontEnd, TrackTables]:
-    """A front end that suits the record. A lone spike of current does not set its range."""
+    """A front end that suits the record. A few spikes of current do not set its range."""
     voltages, size = (
         voltages_of(record)[:: 1 + len(record.time_s) // 20_000],
         np.abs(record.current_a),
@@ -125,7 +135,9 @@ def without_profile(record: Record) -> tuple[FrontEnd, TrackTables]:
     live = voltages[voltages > 0]
     if len(live) == 0:
         raise InputError(f"{record.name}: no voltage is above zero")
-    peak_a = float(np.minimum(size[1:], size[:-1]).max(initial=0) or size.max() or 1)
+    lasting = np.minimum(size[1:], size[:-1])
+    ninth_a = np.partition(size, -9)[-9] if len(size) > 9 else 0
+    peak_a = float(lasting[lasting <= (100 * ninth_a or np.inf)].max(initial=0) or size.max() or 1)
     usual_v = float(np.median(live))
     adc = FrontEnd.model_validate(
         {"adc_bits": 24, "current_range_a": 4 * peak_a, "voltage_range_v": 2 * usual_v}
@@ -134,12 +146,24 @@ def without_profile(record: Record) -> tuple[FrontEnd, TrackTables]:
     return adc, bare_tables(adc, valid_v, peak_a / 400, Track.model_validate({}))
 
 
+def _held(time_s: Floats, values: Floats, for_s: float) -> Floats:
+    """A value stands in for the missing ones that follow it within this time."""
+    if not (missing := np.isnan(values)).any():
+        return values
+    latest = np.maximum.accumulate(np.where(missing, 0, np.arange(len(values))))
+    return np.where(time_s - time_s[latest] <= for_s, values[latest], np.nan)
+
+
 def rows_of(record: Record, adc: FrontEnd, reported: np.ndarray) -> Words:
     """As the tracker's job takes them."""
     counts = (voltages_of(record) - adc.voltage_offset_v) / adc.volt_per_count
     cells, unknown = counts.shape[1], lib.SONDE_TRACK_UNKNOWN
     rows = np.full((len(counts), 3 + 2 * cells), unknown, np.int32)
-    steps_us = np.diff(np.rint((record.time_s - record.time_s[0]) * 1e6), prepend=0)
+    time_s, silent = record.time_s, np.isnan(counts).all(axis=1)
+    if silent.mean() > 0.3:  # a voltage that is logged less often than the current sets the pace
+        latest_s = _held(time_s, np.where(silent, np.nan, time_s), _SPARSE_S)
+        time_s = np.maximum.accumulate(np.where(np.isnan(latest_s), time_s, latest_s))
+    steps_us = np.diff(np.rint((time_s - time_s[0]) * 1e6), prepend=0)
     rows[:, 0], rows[:, 1] = (
         np.minimum(steps_us, 2**32 - 1).astype(np.uint32).view(np.int32),
         reported,
@@ -148,6 +172,8 @@ def rows_of(record: Record, adc: FrontEnd, reported: np.ndarray) -> Words:
     rows[:, 3 : 3 + cells] = np.fmin(np.fmax(np.rint(counts), unknown), 2**30)
     if record.temperature_c is not None:
         mc = np.rint(1000.0 * record.temperature_c).reshape(len(rows), -1)
+        for own in mc.T:
+            own[:] = _held(record.time_s, own, _GAP_S)
         rows[:, 3 + cells :] = np.fmin(np.fmax(mc, unknown), 2**30)
     return rows
 
@@ -161,20 +187,23 @@ def _names(record: Record) -> list[tuple[int, str | None]]:
 
 
 def _cell(
-    number: int, title: str | None, words: Words, dropouts: int, time_s: Floats
+    number: int, title: str | None, words: Words, dropouts: int, is_silent: bool, time_s: Floats
 ) -> TrackedCell:
     last = fields(words, "sonde_track_result")[-1]
-    r_ohm, r, r_err = (to_float(last[name]) for name in ("mean_r", "r", "r_err"))
+    r_ohm = to_float(last["mean_r"])
     return TrackedCell(
         cell=number,
         column=title,
         r_ohm=r_ohm,
-        r_err_ohm=r_ohm and r and r_err and r_ohm * r_err / r,
+        r_err_ohm=r_ohm and r_ohm * usual_error_share(words),
         capacity_ah=to_float(last["capacity_ah"]),
         capacity_err_ah=to_float(last["capacity_err_ah"]),
         soh_percent=None,
         dropouts=dropouts,
-        flags=flag_names(last["findings"] | (0 if r_ohm else last["flags"])),
+        flags=flag_names(
+            last["findings"]
+            | last["flags"] & (lib.SONDE_FLAG_DROPOUT * is_silent if r_ohm else 2**31 - 1)
+        ),
         series=Series(time_s, words),
     )
 
@@ -184,15 +213,19 @@ def _doubts(
 ) -> Iterator[str]:
     steps = np.diff(record.time_s)
     if dropouts := sum(cell.dropouts for cell in cells):
-        yield f"{dropouts} voltages are empty or impossible, and are passed over"
+        worst = max(cells, key=lambda own: own.dropouts)
+        whose = f"; {worst.dropouts} are cell {worst.cell}'s" * (len(cells) > 1)
+        yield f"{dropouts} voltages are empty or impossible, and are passed over{whose}"
     if clipped := np.count_nonzero(np.abs(rows[:, 2]) >= tables.clip):
         yield f"{clipped} currents lie beyond the front end's range, and are clipped"
-    if len(steps) and (usual_s := float(np.median(steps))) > 5:
+    if len(steps) and (usual_s := float(np.median(steps))) > _SPARSE_S:
         yield f"the samples lie {usual_s:.3g} s apart: " + (
             "over 250 s is taken for a sleep, so no charge is counted and no R is fitted"
             if usual_s > _GAP_S
             else "there is no k, and R is dV/dI over that time, which only compares cells"
         )
+    if tables.map and 0 < (sleeps := np.sum(steps > _GAP_S)) < len(steps) / 2:
+        yield f"{sleeps} gaps of over {_GAP_S:g} s are taken for sleeps, in which no current flowed"
     if tables.map and not tables.map.measured:
         yield "the profile has no measured resistances, so there is no R ratio; see `characterise`"
     elif tables.map:
@@ -200,5 +233,18 @@ def _doubts(
         if (outside := np.mean((mc < coldest) | (mc > hottest))) > 0.1:
             yield (
                 f"in {outside:.0%} of the samples the temperature is unknown or outside the map's "
-                f"{coldest / 1000:.0f} to {hottest / 1000:.0f} °C, and there is no R ratio"
+                f"{coldest / 1000:.0f} to {hottest / 1000:.0f} °C; the charge is less sure, and there is no R ratio"
             )
+
+
+def _disputes(
+    record: Record, cells: tuple[TrackedCell, ...], soc_percent: float, capacity_ah: float
+) -> Iterator[str]:
+    """Looks at the first row after ten minutes, if the count can still be trusted there."""
+    steps = np.diff(record.time_s, prepend=record.time_s[0])
+    times_s = cells[0].series.frame()["time_s"].to_numpy()
+    row = min(int(np.searchsorted(times_s, times_s[0] + 600)), len(times_s) - 1)
+    moved = np.sum(record.current_a * steps, where=record.time_s <= times_s[row]) / 36 / capacity_ah
+    starts = [cell.series[row].soc_percent - moved for cell in cells]
+    if abs((start := float(np.median(starts))) - soc_percent) > 4 + abs(moved) / 2:
+        yield f"--soc is {soc_percent:g}, but the voltage points to about {start:.0f} % at the start"

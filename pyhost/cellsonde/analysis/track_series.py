@@ -13,7 +13,8 @@ from cellsonde._types import Floats, Words
 
 @dataclass(frozen=True)
 class TrackRow:
-    """`flags` concern R and k, which are then the last sound ones, as are `r10_ohm` and `r_ratio`.
+    """`flags` concern R and k, which are then the last sound ones, as are `r10_ohm` and `r_ratio`;
+    but "off_model" concerns all that needs the profile.
     Errors are standard errors, but `soc_err_percent` is half of a 95 % interval."""
 
     time_s: float
@@ -30,6 +31,17 @@ class TrackRow:
     discharge_limit_a: float | None
     charge_limit_a: float | None
     flags: tuple[str, ...]
+
+
+def _floats(reals: Any) -> Floats:
+    values = np.ldexp(reals["mantissa"].astype(float), reals["exponent"])
+    return np.where(reals["exponent"] == lib.SONDE_ABSENT, np.nan, values)
+
+
+def usual_error_share(words: Words) -> float:
+    """The median of R's error over R, among results of which one at least has an R."""
+    results = fields(words, "sonde_track_result")
+    return float(np.nanmedian(_floats(results["r_err"]) / _floats(results["r"])))
 
 
 class Series(Sequence[TrackRow]):
@@ -57,9 +69,9 @@ class Series(Sequence[TrackRow]):
     def _frame(self, rows: Any) -> pl.DataFrame:
         results, columns = self._results[rows], {"time_s": self._time_s[rows]}
         for field in fields_of(TrackRow)[1:-1]:
-            real = results[field.name.partition("_ohm")[0]]
-            values = np.ldexp(real["mantissa"].astype(float), real["exponent"])
-            columns[field.name] = np.where(real["exponent"] == lib.SONDE_ABSENT, np.nan, values)
-        kinds, places = np.unique(results["flags"], return_inverse=True)
+            columns[field.name] = _floats(results[field.name.partition("_ohm")[0]])
+        kinds, places = np.unique(
+            results["flags"] | results["findings"] & lib.SONDE_FLAG_OFF_MODEL, return_inverse=True
+        )
         names = pl.Series("flags", [list(flag_names(own)) for own in kinds], pl.List(pl.String))
         return pl.DataFrame(columns, nan_to_null=True).with_columns(names.gather(places))

@@ -132,8 +132,10 @@ def measure(
         "conductivity": conductivity,
     }
     labels = pairs("--label", label)
-    if (labels and not csv) or (csv and passive):
-        raise InputError("--label is for --csv, which is not for --passive")
+    if labels and not csv:
+        raise InputError("--label is for --csv")
+    if csv and passive:
+        raise InputError("--csv is not for --passive; use `cellsonde history --csv` afterwards")
     state: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     with progress_bars() as progress:
         result = cellsonde.measure(
@@ -176,7 +178,7 @@ def measure(
         notes += [
             "The board goes on watching; see `cellsonde history` and `stop`."
         ] * result.watching
-        print("", *notes, *entry_notes(result.cells), sep="\n")
+        print("", *dict.fromkeys(notes), *entry_notes(result.cells), sep="\n")
 
 
 def history(

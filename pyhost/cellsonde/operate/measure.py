@@ -93,6 +93,8 @@ def measure(
             _check_front_end(opened, made, passive)
         mode = lib.SONDE_RUN_STORE | (lib.SONDE_RUN_BASELINE if baseline else 0)
         warnings = list(made.needs.warnings)
+        if rig and passive and made.profile.track and made.profile.track.ocv_v:
+            warnings.append("the simulated cell is not the map's, so its charge and ratio are off")
         diagnoses: tuple[Diagnosis, ...] = ()
         with _stopping_if_cut_short(opened):
             if passive:

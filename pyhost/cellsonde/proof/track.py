@@ -40,7 +40,8 @@ def log_of(
     draw: Generator, tables: TrackTables, signal: str, pace: str, cells: int, count: int
 ) -> Words:
     """The signal "cell" is a pack under steps of current, with rests, dropouts, a clipped sample,
-    a cell of high R and one that sinks; its last cell lags."""
+    a glitch, a cell of high R, one that sinks and one whose voltage freezes;
+    its last cell lags."""
     rows = np.zeros((count, 3 + 2 * cells), np.int64)
     rows[:, 0] = draw.choice(_STEPS_US[pace], count)
     rows[:, 1] = (np.arange(count)[::-1] % 37 == 0) + 2 * (np.arange(count) == count * 3 // 4) * (
@@ -65,6 +66,8 @@ def log_of(
     voltages = middle + tables.clip * (
         drops - 0.03 * (np.arange(cells) == 2) + draw.normal(0, 1e-4, drops.shape)
     )
+    voltages[count // 4, 0] -= tables.clip / 12
+    voltages[count // 5 :, 3:4] = middle
     rows[:, 2], rows[:, 3 : 3 + cells] = current * tables.clip, voltages
     rows[:, 3 : 3 + cells][draw.random(drops.shape) < 0.02] = lib.SONDE_TRACK_UNKNOWN
     rows[count // 2, 2], rows[count // 3 : count // 3 + 15, 3] = -(2**30), 2**30

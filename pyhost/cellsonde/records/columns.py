@@ -169,6 +169,8 @@ def find_header(sheet: Sheet, wanted: Mapping[str, str], patterns: Mapping[str, 
     raise InputError(
         f"{sheet.name}, line {line + 1}: no {' or '.join(missing)} column among "
         f"{', '.join(titles):.200}; name it with --column {missing[0]}=TITLE"
+        + ", or a pack's for `track` with --cells"
+        * (missing[0] == "voltage" and len(titles) > 8)
     )
 
 

@@ -81,7 +81,7 @@ class _Tracker:
 def _limits(load: Load, cell: Cell, curves: Curves) -> list[Real]:
     own, tables = cell.learnt, curves.tables
     mapped = tables.measured and curves.not_colder
-    if not cell.has_level or cell.flags & base.CLIPPED or (cell.flags and not mapped):
+    if not cell.has_level or cell.deaf or cell.flags & base.CLIPPED or (cell.flags and not mapped):
         return [ABSENT, ABSENT]
     r, k = curves.scaled_r_and_k(curves.at(own.x[0])) if cell.flags else (own.r, own.k)
     r10 = max(
@@ -122,7 +122,9 @@ def _result(load: Load, cell: Cell) -> list[int]:
     ]
     ratio = mul(make(own.ratio, -24), ONE) if own.shows_ratio else ABSENT
     rest = _of_charge(load, cell, Curves(tables.map, cell)) if tables.map else [ABSENT] * 6
-    return [*words_of(*ohms, ratio, *rest), cell.flags, own.findings]
+    is_odd = own.odd_r or not permille(750) <= own.x[1] <= permille(1600)
+    findings = own.findings | base.UNEXPLAINED * cell.deaf | base.OFF_MODEL * is_odd
+    return [*words_of(*ohms, ratio, *rest), cell.flags, findings]
 
 
 def track(tables: TrackTables, rows: Words, soc_permille: int | None = None) -> Words:

@@ -40,6 +40,7 @@ class Learnt:
     has_k: bool = False
     has_ratio: bool = False
     shows_ratio: bool = False
+    odd_r: bool = False
     has_soc: bool = False
     findings: int = 0
 
@@ -61,6 +62,7 @@ class Cell:
     usable: bool = False
     disputes: int = 0
     unchecked: bool = False
+    deaf: bool = False
 
 
 class Point(NamedTuple):
@@ -80,9 +82,9 @@ def _between(low: int, high: int, share: int) -> int:
     return within(low + times(within(high - low), share))
 
 
-def _unpacked(ocv: int, *resistances: int) -> list[int]:
-    signed = (ocv ^ 0x8000) - 0x8000
-    return [512 * signed, *(within(own % 2048 << own // 2048) for own in resistances)]
+def _unpacked(ocv: int, r10: int, k: int, slow: int) -> list[int]:
+    r10 = within(r10 % 2048 << r10 // 2048)
+    return [512 * ocv, r10, times(r10, 85 * k, 65536), times(r10, slow, 32)]
 
 
 class Curves:
@@ -95,7 +97,7 @@ class Curves:
         self.not_colder = cell.temperature_cc is not None and mc >= nodes[0]
         self.inside = self.not_colder and mc <= nodes[-1]
         row, self._share = _place(nodes, mc)
-        self._rows = tables.points.view("<u2").reshape(len(nodes), -1, 4)[row : row + 2].tolist()
+        self._rows = tables.points.reshape(len(nodes), -1)[row : row + 2].tolist()
 
     def _node(self, column: int) -> list[int]:
         cold, warm = (_unpacked(*row[column]) for row in self._rows)

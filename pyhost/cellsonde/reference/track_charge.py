@@ -93,7 +93,7 @@ def _prevails(cell: Cell, contradicts: bool) -> bool:
     return enough
 
 
-def _measure(cell: Cell, reading: int, spread: int, noise: int) -> None:
+def _measure(cell: Cell, moved: int, reading: int, spread: int, noise: int) -> None:
     own = cell.learnt
     surprise = reading - own.x[0] - times(spread, own.x[2])
     square = times(surprise, surprise)
@@ -102,6 +102,12 @@ def _measure(cell: Cell, reading: int, spread: int, noise: int) -> None:
         own.p[0][0] = min(own.p[0][0] + square * (16 if contradicts else 1), UNIT)
     if reopens or not contradicts:
         _correct(own, reading, spread, noise)
+        own.p[1][1] += times(times(spread, spread), 2 * abs(moved))
+        if abs(own.x[2]) > UNIT * 5 // 2:
+            stale = times(spread, own.x[2])
+            own.x[0], own.x[2] = own.x[0] + stale, 0
+            own.p[0][0] += times(stale, stale)
+        _confine(own)
 
 
 def _restrict(cell: Cell, low: int, high: int) -> None:
@@ -130,7 +136,7 @@ def _ocv(
         drop(times(new.slow, ratio, OHM), load.slow >> 6),
         drop(max(k, new.k), 10 * load.lag(4)),
     )
-    error = tables.voltage_error * (2 if cell.temperature_cc is None else 1)
+    error = tables.voltage_error * (1 if curves.inside else 2)
     error += (
         abs(slow) // (6 if tables.measured else 2)
         + scaled(strain, strain, tables.voltage_error) // 512
@@ -149,9 +155,11 @@ def follow_charge(load: Load, update: Update, cell: Cell, curves: Curves) -> Non
     new = curves.at(own.x[0])
     if not cell.flags:
         least, *_, most = sorted(curves.possible_r10())
-        own.ratio, own.has_ratio = scaled(r10_of(own.r, own.k), OHM, new.r10), True
-        is_level = own.x[0] >= curves.socs[0] and most - least <= least // 8 * 2
-        own.shows_ratio = bool(tables.measured and curves.inside and is_level)
+        r10 = r10_of(own.r, own.k)
+        own.ratio, own.has_ratio = scaled(r10, OHM, new.r10), True
+        mapped = bool(tables.measured and curves.inside and own.x[0] >= curves.socs[0])
+        own.shows_ratio = mapped and most - least <= least // 8 * 2
+        own.odd_r = mapped and (r10 < least // 4 or r10 // 8 > most)
     cell.unchecked |= update.woken and load.slept
     if (voltage := mean_voltage(cell)) is None or load.clipped:
         return
@@ -167,7 +175,7 @@ def follow_charge(load: Load, update: Update, cell: Cell, curves: Curves) -> Non
         and update.current - update.current // 8 <= load.lag(4) <= 4 * taper
     )
     if curves.socs[-1] == UNIT and tapered and voltage >= curves.at(UNIT).ocv:
-        _measure(cell, UNIT, _LEAST_SPREAD, _LEAST_SPREAD)
+        _measure(cell, update.moved, UNIT, _LEAST_SPREAD, _LEAST_SPREAD)
     elif (
         spread < _MOST_SPREAD
         and times(spread, tables.plateau) <= error
@@ -177,7 +185,8 @@ def follow_charge(load: Load, update: Update, cell: Cell, curves: Curves) -> Non
             spread,
             bound(scaled(error, _STEEPEST, tables.voltage_error), 2 * _STEEPEST, _MOST_SPREAD),
         )
-        _measure(cell, soc, spread, within(scaled(spread, noise, error), UNIT))
+        _measure(cell, update.moved, soc, spread, within(scaled(spread, noise, error), UNIT))
     else:
-        _restrict(cell, soc_at(-2 * error - noise), soc_at(2 * error + noise))
+        low, high = soc_at(-2 * error - noise), soc_at(2 * error + noise)
+        _restrict(cell, bound(low, 0, curves.socs[-1]), max(high, curves.socs[0]))
     own.has_soc, cell.unchecked = True, False

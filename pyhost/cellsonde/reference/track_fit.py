@@ -72,8 +72,8 @@ class _Factor:
         return result
 
 
-def _fit_cell(factor: _Factor, sparse: bool, cell: Cell) -> int:
-    whole, squares = factor.solve(cell.products), cell.products[5]
+def _fit_cell(factor: _Factor, sparse: bool, lively: bool, cell: Cell) -> int:
+    own, whole, squares = cell.learnt, factor.solve(cell.products), cell.products[5]
     u = whole[: 2 if sparse else 3]
     if not sparse and exceeds(mul(_left(squares, u), of(5)), mul(_left(squares, whole), of(8))):
         u = whole
@@ -86,7 +86,11 @@ def _fit_cell(factor: _Factor, sparse: bool, cell: Cell) -> int:
     )
     unexplained = fixed(div(residual, _left(squares, u[:1])), 28)
     if unexplained > (UNIT * 3 // 4 if sparse else UNIT // 10):
+        before = r10_of(own.r, own.k)
+        still = r10_of(r, k) < before - before // 16 if own.r else unexplained > UNIT // 2
+        cell.deaf |= lively and not sparse and still
         return base.UNEXPLAINED
+    cell.deaf = False
     if r <= 0 or k < -(r // 64):
         return base.NEGATIVE
     r_err = within(
@@ -94,7 +98,6 @@ def _fit_cell(factor: _Factor, sparse: bool, cell: Cell) -> int:
     )
     if error > r10_of(r, k) // (2 if sparse else 10) or (not sparse and r_err > r // 3):
         return base.BELOW_NOISE
-    own = cell.learnt
     own.r, own.k, own.r_err, own.has_k, cell.usable = r, k, r_err, not sparse, True
     own.k_err = within(k_err + abs(k) // 8 + r // 128 + times(r, unexplained, 4 * UNIT))
     own.fits = min(own.fits + 1, 65535)
@@ -103,9 +106,13 @@ def _fit_cell(factor: _Factor, sparse: bool, cell: Cell) -> int:
     return base.SPARSE if sparse else 0
 
 
-def _response(cell: Cell, seen: int | None, x: list[int], gain: int, restart: bool) -> int:
+def _response(cell: Cell, jump: int, x: list[int], gain: int, restart: bool) -> int:
     predicted = within(drop(cell.latest[0], x[1]) + drop(cell.latest[1], 8 * x[2]), WIDE // 4)
-    follows = cell.has_level and not restart
+    follows, seen = cell.has_level and not restart, cell.voltages[-1]
+    if seen is not None and follows and cell.learnt.r and not cell.missed:
+        reach = drop(cell.learnt.r, abs(x[1]) + abs(x[3]) + abs(x[4])) * (16 if cell.flags else 2)
+        if abs(seen - cell.level - predicted) > jump + reach:
+            seen = cell.voltages[-1] = None
     cell.missed = bound(cell.missed + (3 if seen is None else -1), 0, 2 * _MOST_MISSED)
     if seen is not None:
         cell.voltage = seen
@@ -156,8 +163,9 @@ class Fit:
         if before <= _FORGET_MS <= self._quiet_ms:
             self._forget(2048)
         x, counts = self._terms(tick, restart), not restart and not self._settling
-        pairs = zip(self._cells, tick.voltages, strict=True)
-        responses = [_response(cell, seen, x, tick.gain, restart) for cell, seen in pairs]
+        tables = self._load.tables
+        jump = (tables.voltage_high - tables.voltage_low << tables.shift) // 16
+        responses = [_response(cell, jump, x, tick.gain, restart) for cell in self._cells]
         if not counts:
             return
         self._quiet_ms *= abs(x[1]) <= self._least
@@ -176,9 +184,12 @@ class Fit:
         changes, flags = self._products[1][1], base.CLIPPED * self._load.clipped
         if self._quiet_ms > 300_000 or self._weight < 12 * 16 or changes <= (4 * self._least) ** 2:
             flags |= base.NO_CURRENT
+        lively = changes >> 6 > ((4 * self._least) ** 2 >> 6) * (self._weight // 4)
         factor = None if flags else _Factor(self._products, self._weight // 16)
         for cell in self._cells:
             cell.usable, cell.flags = False, flags | base.DROPOUT * (cell.missed > _MOST_MISSED)
             if factor and not cell.flags:
-                cell.flags = _fit_cell(factor, self._sparse > changes // 4, cell)
+                cell.flags = _fit_cell(factor, self._sparse > changes // 4, lively, cell)
+            if cell.deaf:
+                cell.voltages[-1] = None
         self._forget(5 * ticks)

@@ -12,7 +12,7 @@ _TARGET_POINTER_BYTES = 4
 
 class Struct:
     """Mirrors the C struct that it names, where the fields are described. An array of structs is a
-    2-D int32 array with one struct to a row."""
+    structured array, or a 2-D int32 array with one struct to a row."""
 
     c_type: ClassVar[str]
 
@@ -23,7 +23,7 @@ def members(tables: Struct) -> Iterator[tuple[str, Any, Any]]:
         value = getattr(tables, name)
         if isinstance(value, np.ndarray):
             element = dtype_of(field.type.item)
-            if element.names:
+            if element.names and not value.dtype.names:
                 value = np.ascontiguousarray(value, np.int32).view(element).ravel()
             else:
                 value = np.ascontiguousarray(value, element).ravel()

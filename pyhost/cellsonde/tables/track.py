@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellsonde._abi import lib, to_real
+from cellsonde._abi import dtype_of, lib, to_real
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Words
 from cellsonde.profile import FrontEnd, Profile
@@ -36,7 +36,7 @@ class TrackMapTables(Struct):
     socs: Words
     temperatures_mc: Words
     hysteresis: Words
-    points: Words
+    points: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +97,13 @@ def track_tables(profile: Profile) -> TrackTables:
     return bare_tables(profile.front_end, valid_v, profile.cell.capacity_ah / 100, track, map_)
 
 
-def _packed(points: Floats) -> Words:
-    """As sonde_track_point, which is two words."""
-    resistances = points[:, 1:].clip(0, 2**30)
-    shifts = np.ceil(np.log2(np.maximum(resistances / 2047, 1)))
-    halves = np.column_stack([points[:, 0] / 512, resistances / 2**shifts + 2048 * shifts])
-    return np.rint(halves).astype(np.int32).astype("<u2").view("<i4")
+def _packed(points: Floats) -> np.ndarray:
+    ocv, r10, k, slow = points.T
+    r10, packed = r10.clip(1, 2**30), np.zeros(len(points), dtype_of("sonde_track_point"))
+    shifts = np.ceil(np.log2(np.maximum(r10 / 2047, 1)))
+    packed["ocv"], packed["r10"] = np.rint(ocv / 512), np.rint(r10 / 2**shifts) + 2048 * shifts
+    packed["k"], packed["slow"] = np.rint([k / r10 * 65536 / 85, slow / r10 * 32]).clip(max=255)
+    return packed
 
 
 def _map_tables(profile: Profile, track: Track) -> TrackMapTables:

@@ -19,13 +19,12 @@ extern "C" {
 #define SONDE_TRACK_UNKNOWN (-2147483647 - 1)
 #define SONDE_TRACK_SAVED_BYTES(cells) (28 + 72 * (size_t)(cells))
 
-/* A new cell at one temperature and charge. A resistance is a ratio of counts in Q24, kept as 11
- * bits that its top 5 bits shift up. */
+/* A new cell at one temperature and charge. */
 typedef struct {
-    int16_t ocv; /* over 512 */
-    uint16_t r10;
-    uint16_t k;
-    uint16_t slow; /* what a load adds once it has lasted much longer than 1024 s */
+    int16_t ocv;  /* over 512 */
+    uint16_t r10; /* a ratio of counts in Q24, as 11 bits that the top 5 bits shift up */
+    uint8_t k;    /* in 85/65536 of r10 */
+    uint8_t slow; /* in 1/32 of r10: what a load adds once it has lasted much longer than 1024 s */
 } sonde_track_point;
 
 /* What is known of a new cell. Voltages and currents are counts times 2^shift, within 2^24. */
@@ -78,8 +77,11 @@ typedef struct {
     sonde_real capacity_err_ah;
     sonde_real discharge_limit_a; /* magnitudes that keep the voltage within its limits for 10 s */
     sonde_real charge_limit_a;
-    uint32_t flags;    /* of R and k */
-    uint32_t findings; /* SONDE_FLAG_DIFFERS and SONDE_FLAG_SINKS, among at least 4 cells */
+    uint32_t flags; /* of R and k */
+    /* Flags of the cell. DIFFERS and SINKS: among at least 4 cells. UNEXPLAINED: its voltage does
+     * not follow the current, so its charge is only counted. OFF_MODEL: the map is not this cell's,
+     * so distrust all that needs it. */
+    uint32_t findings;
 } sonde_track_result;
 
 /* The next two types are private parts of sonde_track. */
