@@ -37,7 +37,7 @@ provide = ($(1)) >/dev/null 2>&1 || { \
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
 
-demo: $(READY) cross ## Diagnose two simulated cells on the emulated Cortex-M4
+demo: $(READY) cross ## Diagnose and track simulated cells on the emulated Cortex-M4
 	@device=qemu:nucleo-f446re; ($(HAVE_CROSS)) >/dev/null 2>&1 || \
 		{ device=native; echo "Running on native in place of the emulator." >&2; }; \
 	$(BIN)/cellsonde demo --device $$device $(WITH_PROFILE) --out build/demo

@@ -30,6 +30,7 @@ class Score(NamedTuple):
     capacity_error: float
     capacity_stated_error: float
     ratio_error: float
+    unscaled_capacity_error: float
 
 
 @cache
@@ -135,6 +136,7 @@ def score(data: Path, ambient: str, cycle: str) -> Score:
         100 * (aged["capacity_ah"][-1] / (0.8 * _AH["drive"]) - 1),
         100 * aged["capacity_err_ah"][-1] / (0.8 * _AH["drive"]),
         100 * (0.8 * float(np.nanmedian(aged["r_ratio"][sound])) - 1),
+        100 * (replayed(path)["capacity_ah"][-1] / _AH["drive"] - 1),
     )
 
 

@@ -22,6 +22,10 @@ FILES = {
     "cycler.txt": "ici/ici_reference_a.txt",
     "maccor.txt": "exports/maccor_001.txt",
     "multisine.csv": "multisine/wmg_pulse_multisine.csv",
+    "drive.csv": "drive/10c_cycle2_1hz.csv",
+    "hppc_25c.csv": "drive/25c_hppc.csv",
+    "hppc_0c.csv": "drive/0c_hppc.csv",
+    "pack.csv": "packs/car4.csv",
     "sine.csv": "harmonics/murbach_0.5Hz_0.5A.csv",
 }
 # No test may touch a board that happens to be attached, and the studies run at their trial size.

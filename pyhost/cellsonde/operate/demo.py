@@ -85,8 +85,8 @@ def run_demo(
             run = opened.diagnose(made.tables, rig)
             mismatches.append(run_mismatch(made.tables, run))
             cells.append(_compare(name, cell, rig.soc_percent[0], made, run))
-        stage = ""
-        drive, mismatch = _drive(opened, progress)
+        stage = "drive: "
+        drive, mismatch = _drive(opened, staged)
         mismatches.append(mismatch)
     return Demo(
         drive=drive,
