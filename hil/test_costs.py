@@ -4,9 +4,11 @@ import json
 
 import pytest
 
-from hil.bench import baseline, scaling
+from cellsonde.tables import design
+from hil.bench import baseline, scaling, track
 from hil.bench.toolchain import CORES, OUR_FLAGS
 from hil.bench.works import WORKS
+from tests.profiles import edited
 
 pytestmark = pytest.mark.usefixtures("cross_tools")
 
@@ -68,3 +70,12 @@ def test_other_optimisation_levels_give_the_same_bits(core, level, monkeypatch):
     costs = [WORKS[work](core) for work in ("svr64x8", "ici100")]
     assert min(cost.instructions for cost in costs) > 0
     assert scaling.measure(core, 240, 9, 1).instructions.keys() == {"bank", "dft"}
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_the_trackers_estimate_follows_its_count(core):
+    profile = edited(
+        "m50", cell={"count": 4}, track={}, multisine=None, ici=None, soh={"model": "none"}
+    )
+    estimate = getattr(design(profile).needs, f"{core}_instructions_per_s")
+    assert estimate == pytest.approx(track.measure(core, 4).instructions_per_s, rel=0.15)

@@ -101,7 +101,7 @@ def _pulses(data: Path, ambient: str) -> dict[str, Floats]:
 
 
 def _true_r10(data: Path, soc: Floats, temperature_c: Floats) -> Floats:
-    """Of the 1 C pulses; its logarithm is linear in the can's temperature, also beyond the tests."""
+    """Of the 1 C pulses. Its logarithm is taken to be linear in the can's temperature."""
     from scipy.interpolate import interp1d
 
     nodes, rows = [], []

@@ -220,7 +220,7 @@ static sonde_status lay_out(sonde_run *run, const sonde_station *station, uint32
         return SONDE_NO_MEMORY;
     }
     run->tracker = profile->track ? station->arena : NULL;
-    if (run->tracker && !goes_on &&
+    if (profile->track && !goes_on &&
         sonde_track_init(run->tracker, profile->track, (void *)(run->tracker + 1),
                          profile->cells) != SONDE_OK) {
         return SONDE_BAD_TABLE;

@@ -118,6 +118,7 @@ def test_an_aged_cell_shows_its_capacity_and_ratio(profile):
     own = tracked(log(drive(6500, 2), 0.95, 0.8 * AH, 1.4 * R), profile)
     assert own["capacity_ah"][-1] == pytest.approx(0.8 * AH, rel=0.05)
     assert abs(own["capacity_ah"][-1] - 0.8 * AH) < 2 * own["capacity_err_ah"][-1] < 0.1 * AH
+    assert own["discharge_limit_a"][:2].max() < own["discharge_limit_a"][10]  # before any fit
     assert np.nanmedian(own["r_ratio"]) == pytest.approx(1.4, rel=0.04)
 
 

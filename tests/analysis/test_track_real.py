@@ -47,7 +47,7 @@ def test_one_cell_of_a_car_is_pointed_out(data, car, odd, flag):
 def test_many_cold_cycles_do_not_make_a_biased_capacity_look_sure(data, tmp_path):
     lab = [data / f"drive/{own}_hppc.csv" for own in ("25c", "n20c")]
     made = cellsonde.characterise(lab, 2.9, tmp_path / "cell.toml")
-    assert "the R ratio is a guess there" in made.warnings[-1]
+    assert "where the R ratio is a guess" in made.warnings[-1]
     once = cellsonde.read_record(data / "drive/n10c_us06_10hz.csv")
     record = cellsonde.Record(
         np.add.outer(30_000 * np.arange(20), once.time_s).ravel(),

@@ -206,3 +206,8 @@ def test_the_tracking_example_runs_with_a_profile_that_only_tracks(tmp_path):
     found = re.search(r"R, microohms: (\d+)\n", run(tmp_path, tmp_path / "build/track"))
     adc = profile.front_end
     assert int(found[1]) / 1e6 == pytest.approx(adc.voltage_range_v / adc.current_range_a / 4, 0.01)
+    tables = tmp_path / "src/sonde_tables.c"
+    tables.write_text(re.sub(r"(_points\[\] = \{\s*\{)", r"\g<1>1 + ", tables.read_text()))
+    run(tmp_path, "cmake", "--build", "build")
+    result = subprocess.run(tmp_path / "build/example", capture_output=True, check=False)
+    assert result.stdout == b"The self-test failed.\n"

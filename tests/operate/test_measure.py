@@ -10,9 +10,9 @@ import cellsonde
 from cellsonde import FaultError, InputError, TwinCell
 from cellsonde.analysis.ici import Skipped
 from cellsonde.report.sheets import to_csv
+from tests.profiles import edited
 
 pytestmark = pytest.mark.usefixtures("own_flash")
-from tests.profiles import edited
 
 
 def test_the_history_keeps_results_faults_and_the_baseline_across_profiles(cli, tmp_path):
@@ -101,7 +101,7 @@ def test_text_stays_text_in_csv():
 
 @pytest.mark.parametrize("device", ["native", "qemu:microbit"])
 @pytest.mark.parametrize("stages", [{}, {"multisine": None, "ici": None}], ids=["all", "alone"])
-@pytest.mark.usefixtures("own_flash", "cross_tools")
+@pytest.mark.usefixtures("cross_tools")
 def test_a_passive_watch_tracks_and_the_history_keeps_it(device, stages):
     profile = edited(
         track={"store_s": 100, "sample_s": 0.5},

@@ -48,3 +48,10 @@ def test_a_corrupted_upload_is_caught_and_fails_the_command(cli, monkeypatch):
 
 def test_every_flag_of_the_header_has_a_reason():
     assert set(cellsonde.FLAG_REASONS) == set(enum_names("sonde_flag", "SONDE_FLAG_").values())
+
+
+def test_a_firmware_from_before_the_tracker_passes_without_it(monkeypatch):
+    known = jobs.kind_of
+    monkeypatch.setattr(jobs, "kind_of", lambda kernel: 200 if kernel == "track" else known(kernel))
+    result = cellsonde.verify()
+    assert (result.failures, "track" in result.cases_by_kernel) == ((), False)

@@ -160,7 +160,7 @@ static void take_ratio(const sonde_track_map_tables *map, sonde_track_cell *cell
         known |= r10 < least / 4 || r10 / 8 > most ? ODD_R : 0;
     }
     learnt->ratio = scaled(r10, 1 << OHM_BITS, when_new);
-    learnt->known = (uint16_t)((learnt->known & ~(SHOWS_RATIO | ODD_R)) | known);
+    learnt->known = (uint16_t)((learnt->known & ~(uint32_t)(SHOWS_RATIO | ODD_R)) | known);
 }
 
 /* Without a sound fit, the resistances are the map's times the last ratio. */

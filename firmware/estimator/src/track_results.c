@@ -40,7 +40,10 @@ static void put_limits(const sonde_track *track, const sonde_track_cell *cell,
     bool known = (cell->state & (HAS_LEVEL | DEAF)) == HAS_LEVEL && (mapped || !cell->flags) &&
                  !(cell->flags & SONDE_FLAG_CLIPPED);
     int32_t least, r10 = sonde_track_most_r10(map, cell, &least), r = learnt->r, k = learnt->k;
-    r10 = ohmic(r10, mapped ? larger(learnt->ratio, 1 << OHM_BITS) : learnt->ratio);
+    /* Until a fit says otherwise, the cell may be worn out, with twice the resistance. */
+    r10 =
+        ohmic(r10, mapped ? larger(learnt->ratio, (learnt->known & KNOWS_RATIO ? 1 : 2) << OHM_BITS)
+                          : learnt->ratio);
     if (cell->flags) {
         new_cell when_new = sonde_track_point_at(map, cell, learnt->x[SOC]);
         r = sonde_track_usual_r(&when_new, learnt->ratio, &k);

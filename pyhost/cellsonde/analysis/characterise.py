@@ -118,7 +118,10 @@ def _doubts(track: dict[str, Any], parts: Sequence[Rows]) -> Iterator[str]:
     seen = np.unique(np.concatenate([part.temperature_c[part.k > 0] for part in parts]).round())
     for cold, warm in pairwise(seen):
         if warm - cold > 20:
-            yield f"no record shows a resistance from {cold:g} to {warm:g} °C; the R ratio is a guess there"
+            yield (
+                f"no record shows a resistance from {cold:g} to {warm:g} °C, where the R ratio "
+                "is a guess"
+            )
     low, *_, high = track["soc_percent"]
     if low > 10 or high < 95:
         yield f"the records span only {low:g} to {high:g} % charge; beyond that it is only counted"

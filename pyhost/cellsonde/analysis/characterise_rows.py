@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellsonde._abi import lib
 from cellsonde._errors import InputError
 from cellsonde._jit import jit
 from cellsonde._types import Floats
-from cellsonde.analysis.track import rows_of, voltages_of, without_profile
+from cellsonde.analysis.track_rows import GAP_S, rows_of, voltages_of, without_profile
 from cellsonde.analysis.track_series import Series
 from cellsonde.kernels import host
 from cellsonde.records import Record
 
-_GAP_S, _ROW_S = lib.SONDE_TRACK_GAP_US / 1e6, 8
+_ROW_S = 8
 _TAUS_S = 4.0 ** np.arange(6)
 _H_WEIGHT = math.log(4) / (2 * math.sqrt(math.pi))
 
@@ -46,7 +45,7 @@ def _history(steps_s: Floats, current_a: Floats, soc: Floats, idle_a: float) -> 
     lags, duty, result = np.zeros(6), 0.0, np.zeros((len(soc), 5))
     hysteresis = 1.0 if soc[0] > 0.5 else -1.0
     for n, step_s in enumerate(steps_s):
-        held, h = 0.0 if step_s > _GAP_S else current_a[n], _H_WEIGHT * current_a[n]
+        held, h = 0.0 if step_s > GAP_S else current_a[n], _H_WEIGHT * current_a[n]
         for lag, tau_s in enumerate(_TAUS_S):
             change = (held - lags[lag]) * -math.expm1(-step_s / tau_s)
             lags[lag] += change
@@ -58,7 +57,7 @@ def _history(steps_s: Floats, current_a: Floats, soc: Floats, idle_a: float) -> 
 
 
 def _soc(record: Record, capacity_ah: float, steps_s: Floats, warnings: list[str]) -> Floats:
-    seen = steps_s <= _GAP_S
+    seen = steps_s <= GAP_S
     counted = np.cumsum(record.current_a * steps_s * seen) / 3600
     charge_ah, slack = None, 0.03 * (capacity_ah + np.abs(np.diff(counted)).sum())
     if record.charge_ah is not None and np.isfinite(record.charge_ah).all():
@@ -122,7 +121,7 @@ def rows_of_record(record: Record, capacity_ah: float, warnings: list[str]) -> R
         temperature = np.full(len(soc), 25.0)
 
     ends = np.diff(record.time_s // _ROW_S, append=np.inf) > 0
-    ends |= steps_s > _GAP_S  # a pulse test may keep just this one sample of a rest
+    ends |= steps_s > GAP_S  # a pulse test may keep just this one sample of a rest
     adc, tables = without_profile(record)
     samples = rows_of(record, adc, ends)
     fits = Series(record.time_s[ends], host.track(tables, samples)[0]).frame()

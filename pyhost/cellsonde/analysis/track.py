@@ -10,15 +10,12 @@ from cellsonde._abi import fields, flag_names, lib, to_float
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Progress, Words, no_progress
 from cellsonde.analysis.replay import kernels_on
+from cellsonde.analysis.track_rows import GAP_S, SPARSE_S, rows_of, voltages_of, without_profile
 from cellsonde.analysis.track_series import Series, usual_error_share
 from cellsonde.kernels import Kernels
-from cellsonde.profile import FrontEnd, ProfileSource, load_profile
-from cellsonde.profile.track import Track
+from cellsonde.profile import ProfileSource, load_profile
 from cellsonde.records import Record, RecordSource, read_record
-from cellsonde.tables.track import TrackTables, bare_tables, track_tables
-
-_HIGHEST_CELL_V = 4.65
-_GAP_S, _SPARSE_S = lib.SONDE_TRACK_GAP_US / 1e6, 5
+from cellsonde.tables.track import TrackTables, track_tables
 
 
 @dataclass(frozen=True)
@@ -121,63 +118,6 @@ def replay(
     return Tracking(len(rows), int(dropouts.sum()), cells, warnings), tables, rows, words
 
 
-def voltages_of(record: Record) -> Floats:
-    """[samples, cells], with NaN for a missing one."""
-    return np.column_stack([*record.cells.values()] or [record.voltage_v])
-
-
-def without_profile(record: Record) -> tuple[FrontEnd, TrackTables]:
-    """A front end that suits the record. A few spikes of current do not set its range."""
-    voltages, size = (
-        voltages_of(record)[:: 1 + len(record.time_s) // 20_000],
-        np.abs(record.current_a),
-    )
-    live = voltages[voltages > 0]
-    if len(live) == 0:
-        raise InputError(f"{record.name}: no voltage is above zero")
-    lasting = np.minimum(size[1:], size[:-1])
-    ninth_a = np.partition(size, -9)[-9] if len(size) > 9 else 0
-    peak_a = float(lasting[lasting <= (100 * ninth_a or np.inf)].max(initial=0) or size.max() or 1)
-    usual_v = float(np.median(live))
-    adc = FrontEnd.model_validate(
-        {"adc_bits": 24, "current_range_a": 4 * peak_a, "voltage_range_v": 2 * usual_v}
-    )
-    valid_v = 0.56 * usual_v, _HIGHEST_CELL_V if 2.8 < usual_v < 4.4 else 1.5 * usual_v
-    return adc, bare_tables(adc, valid_v, peak_a / 400, Track.model_validate({}))
-
-
-def _held(time_s: Floats, values: Floats, for_s: float) -> Floats:
-    """A value stands in for the missing ones that follow it within this time."""
-    if not (missing := np.isnan(values)).any():
-        return values
-    latest = np.maximum.accumulate(np.where(missing, 0, np.arange(len(values))))
-    return np.where(time_s - time_s[latest] <= for_s, values[latest], np.nan)
-
-
-def rows_of(record: Record, adc: FrontEnd, reported: np.ndarray) -> Words:
-    """As the tracker's job takes them."""
-    counts = (voltages_of(record) - adc.voltage_offset_v) / adc.volt_per_count
-    cells, unknown = counts.shape[1], lib.SONDE_TRACK_UNKNOWN
-    rows = np.full((len(counts), 3 + 2 * cells), unknown, np.int32)
-    time_s, silent = record.time_s, np.isnan(counts).all(axis=1)
-    if silent.mean() > 0.3:  # a voltage that is logged less often than the current sets the pace
-        latest_s = _held(time_s, np.where(silent, np.nan, time_s), _SPARSE_S)
-        time_s = np.maximum.accumulate(np.where(np.isnan(latest_s), time_s, latest_s))
-    steps_us = np.diff(np.rint((time_s - time_s[0]) * 1e6), prepend=0)
-    rows[:, 0], rows[:, 1] = (
-        np.minimum(steps_us, 2**32 - 1).astype(np.uint32).view(np.int32),
-        reported,
-    )
-    rows[:, 2] = np.rint(record.current_a / adc.ampere_per_count).clip(-(2**30), 2**30)
-    rows[:, 3 : 3 + cells] = np.fmin(np.fmax(np.rint(counts), unknown), 2**30)
-    if record.temperature_c is not None:
-        mc = np.rint(1000.0 * record.temperature_c).reshape(len(rows), -1)
-        for own in mc.T:
-            own[:] = _held(record.time_s, own, _GAP_S)
-        rows[:, 3 + cells :] = np.fmin(np.fmax(mc, unknown), 2**30)
-    return rows
-
-
 def _names(record: Record) -> list[tuple[int, str | None]]:
     """A cell has the number in its title, if each has its own; or else its place."""
     numbers = [int([0, *re.findall(r"\d{1,9}", title)][-1]) for title in record.cells]
@@ -218,14 +158,14 @@ def _doubts(
         yield f"{dropouts} voltages are empty or impossible, and are passed over{whose}"
     if clipped := np.count_nonzero(np.abs(rows[:, 2]) >= tables.clip):
         yield f"{clipped} currents lie beyond the front end's range, and are clipped"
-    if len(steps) and (usual_s := float(np.median(steps))) > _SPARSE_S:
+    if len(steps) and (usual_s := float(np.median(steps))) > SPARSE_S:
         yield f"the samples lie {usual_s:.3g} s apart: " + (
             "over 250 s is taken for a sleep, so no charge is counted and no R is fitted"
-            if usual_s > _GAP_S
+            if usual_s > GAP_S
             else "there is no k, and R is dV/dI over that time, which only compares cells"
         )
-    if tables.map and 0 < (sleeps := np.sum(steps > _GAP_S)) < len(steps) / 2:
-        yield f"{sleeps} gaps of over {_GAP_S:g} s are taken for sleeps, in which no current flowed"
+    if tables.map and 0 < (sleeps := np.sum(steps > GAP_S)) < len(steps) / 2:
+        yield f"{sleeps} gaps of over {GAP_S:g} s are taken for sleeps, in which no current flowed"
     if tables.map and not tables.map.measured:
         yield "the profile has no measured resistances, so there is no R ratio; see `characterise`"
     elif tables.map:
@@ -233,7 +173,8 @@ def _doubts(
         if (outside := np.mean((mc < coldest) | (mc > hottest))) > 0.1:
             yield (
                 f"in {outside:.0%} of the samples the temperature is unknown or outside the map's "
-                f"{coldest / 1000:.0f} to {hottest / 1000:.0f} °C; the charge is less sure, and there is no R ratio"
+                f"{coldest / 1000:.0f} to {hottest / 1000:.0f} °C; the charge is less sure, "
+                "and there is no R ratio"
             )
 
 
@@ -247,4 +188,4 @@ def _disputes(
     moved = np.sum(record.current_a * steps, where=record.time_s <= times_s[row]) / 36 / capacity_ah
     starts = [cell.series[row].soc_percent - moved for cell in cells]
     if abs((start := float(np.median(starts))) - soc_percent) > 4 + abs(moved) / 2:
-        yield f"--soc is {soc_percent:g}, but the voltage points to about {start:.0f} % at the start"
+        yield f"--soc is {soc_percent:g}, but the voltage points to a start near {start:.0f} %"

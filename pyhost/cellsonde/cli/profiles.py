@@ -16,6 +16,15 @@ Profile = Annotated[str, Argument(help="A preset or a profile file.")]
 Folder = Annotated[Path, Option("--output", "-o", metavar="DIR")]
 Check = Annotated[bool, Option("--check", help="Write nothing; fail if a file there is stale.")]
 
+_WITHOUT_EXCITATION = (
+    "RAM",
+    "Flash for tables",
+    "CPU load, estimated",
+    "",
+    "Profile hash",
+    "Written to",
+)
+
 
 def init(
     preset: Annotated[str, Argument(help="m50, solid-state, tiny, pack16 or nfr.")] = "m50",
@@ -99,4 +108,6 @@ def _print_needs(needs: "Needs", output: Path) -> None:
         "Profile hash": needs.profile_hash,
         "Written to": str(output),
     }
-    print_table(list(rows.items()), left=(0, 1))
+    excites = needs.peak_current_a > 0
+    shown = [row for row in rows.items() if excites or row[0] in _WITHOUT_EXCITATION]
+    print_table(shown, left=(0, 1))

@@ -94,5 +94,6 @@ def track(
         shown = [n for n in range(len(rows[0])) if any(row[n] != "-" for row in rows[1:])]
         print_table([[row[n] for n in shown] for row in rows], left=(len(shown) - 1,))
         print(
-            f"\n{result.samples} samples. R is over the whole log; k, r10 and the ratio are the last sound ones, and the rest is at its end."
+            f"\n{result.samples} samples. R is over the whole log; k, r10 and the ratio are the "
+            "last sound ones, and the rest is at its end."
         )

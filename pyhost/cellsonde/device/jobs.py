@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cellsonde._abi import empty, lib
-from cellsonde._errors import DeviceError
+from cellsonde._errors import DeviceError, KernelError
 from cellsonde._types import Ints, Progress, Words, no_progress
 from cellsonde.device import link as wire
 from cellsonde.device.link import Link, words
@@ -13,10 +13,11 @@ from cellsonde.kernels.job import READ, kind_of, work_bytes
 from cellsonde.tables.layout import Struct, pack
 
 _WORDS = lib.SONDE_MAX_PAYLOAD // 4 - 1  # in a request, after its first
+_FIRST_KINDS = 8  # every release has the jobs up to this one
 
 
 class NoRoomError(DeviceError):
-    """A job needs more RAM than the device has."""
+    """A job needs more RAM than the device has, or a later firmware."""
 
 
 def read_array(
@@ -32,6 +33,15 @@ def read_array(
             part[:] = link.call(request, wanted)[1].reshape(part.shape)
             progress("reading", channel * len(row) + first + len(part), shape[0] * shape[1])
     return result
+
+
+def _is_unknown(link: Link, opening: dict[str, int]) -> bool:
+    """An unknown kind is refused as a bad table, and a known one first for having no channel."""
+    try:
+        link.call(lib.SONDE_REQUEST_OPEN, wire.struct("sonde_open", **opening | {"channels": 0}))
+    except KernelError as error:
+        return bool(error.status == lib.SONDE_BAD_TABLE)
+    return False
 
 
 class DeviceJob:
@@ -52,7 +62,12 @@ class DeviceJob:
             part = upload[4 * offset : 4 * (offset + _WORDS)]
             link.call(lib.SONDE_REQUEST_UPLOAD, words(offset) + part)
         opening = {"kind": kind_of(kernel), "channels": channels, "table_bytes": len(upload)}
-        link.call(lib.SONDE_REQUEST_OPEN, wire.struct("sonde_open", **opening))
+        try:
+            link.call(lib.SONDE_REQUEST_OPEN, wire.struct("sonde_open", **opening))
+        except KernelError:
+            if upload and opening["kind"] > _FIRST_KINDS and _is_unknown(link, opening):
+                raise NoRoomError(f"this firmware has no {kernel!r}; flash it again") from None
+            raise
 
     def feed(self, rows: Words, times_us: Ints | None = None) -> Iterator[None]:
         """A timed row begins with the time since the one before. Repeats travel once."""

@@ -57,7 +57,7 @@ def cases() -> list[tuple[str, Case]]:
 
 
 def prove(name: str, device: Device, made: Design, progress: Progress) -> Verification:
-    """Leaves out the cases that need more memory than the device has."""
+    """Leaves out the cases that need more memory than the device has, or a later firmware."""
     pack = [TwinCell(soh_percent=90 - n, seed=300 + n) for n in range(made.tables.cells)]
     outcomes = []
     if made.tables.diagnoses:

@@ -85,7 +85,11 @@ def _limits(load: Load, cell: Cell, curves: Curves) -> list[Real]:
         return [ABSENT, ABSENT]
     r, k = curves.scaled_r_and_k(curves.at(own.x[0])) if cell.flags else (own.r, own.k)
     r10 = max(
-        times(max(curves.possible_r10()), max(own.ratio, OHM) if mapped else own.ratio, OHM),
+        times(
+            max(curves.possible_r10()),
+            max(own.ratio, OHM * (1 if own.has_ratio else 2)) if mapped else own.ratio,
+            OHM,
+        ),
         r10_of(r, k),
     )
     undone = (h_of(n, times(int(load.lags[n]), share, 2**16)) for n, share in enumerate(_UNDONE))

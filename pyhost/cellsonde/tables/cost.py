@@ -49,6 +49,8 @@ _COSTS = {
         {"bank": 12, "dft": 70},
     ),
 }
+# For each frame and each second: what all cells share, and what each adds.
+_TRACKER = {"m4": ((95, 18), (3000, 3500)), "m0": ((158, 46), (12_900, 11_150))}
 
 
 def transform_instructions(
@@ -73,11 +75,16 @@ def engines_for(period: int, lines: int, channels: int) -> list[Engine]:
 
 
 def instructions_per_s(core: str, tables: ProfileTables) -> int:
-    """The mean during the multisine or the highest tone, whichever is more, to two digits."""
+    """The mean during the multisine or the highest tone, whichever is more, with the tracker's,
+    to two digits."""
     stages = [(tables.spectrum, tables.sample_us)] if tables.spectrum else []
     stages += [(tables.sweep.spectrum, int(tables.sweep.tones[0, 0]))] if tables.sweep else []
     rates = [_each_frame(core, own.transform, tables.cells + 1) * 1e6 / us for own, us in stages]
-    return int(float(f"{max(rates, default=0):.2g}"))
+    total = max(rates, default=0)
+    if tables.track:
+        frame, second = (shared + each * tables.cells for shared, each in _TRACKER[core])
+        total += second + frame * 1e6 / min([us for _, us in stages] or [tables.rest_step_us])
+    return int(float(f"{total:.2g}"))
 
 
 def _each_frame(core: str, transform: TransformTables, channels: int) -> float:
