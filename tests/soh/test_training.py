@@ -227,3 +227,20 @@ def test_rows_with_gaps_are_left_out_on_request(tmp_path):
 )
 def test_titles_name_quantities(title, meaning):
     assert meaning_of(title) == meaning
+
+
+@pytest.mark.slow
+def test_a_large_table_is_used_whole_and_its_spoiled_rows_set_nothing(tmp_path):
+    draw = np.random.default_rng(0)
+    x = draw.uniform(-1, 1, (6000, 2))
+    truth = 90 + 5 * x[:, 0] + 2 * np.sin(4 * x[:, 1])
+    table = {"cell": np.arange(6000) % 40, "soh": truth + draw.normal(0, 1, 6000)}
+    table |= {"a": np.where(np.arange(6000) < 20, 500, x[:, 0]), "b": x[:, 1]}
+    result = cellsonde.train(table, "soh", "cell", "a,b", output=tmp_path / "model.json")
+    assert any(own.startswith("20 rows lie far outside") for own in result.warnings)
+    assert not any(row.in_domain for row in result.held_out[:20])
+    errors = [row.value for row in result.held_out[20:]] - truth[20:]
+    assert np.sqrt(np.mean(errors**2)) < 0.1
+    assert 0.88 < result.coverage < 0.94
+    feature = json.loads((tmp_path / "model.json").read_text())["features"][0]
+    assert (feature["scale"], feature["high"]) == pytest.approx((3**-0.5, 1.2), rel=0.03)

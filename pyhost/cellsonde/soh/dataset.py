@@ -16,6 +16,7 @@ from cellsonde.records.table import Table, TableSource
 from cellsonde.soh.calibration import feature_of
 
 _GUARD_MARGINS = {"temperature_c": 2.0, "soc_percent": 5.0}
+_LEAST_FOR_SPOILED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,3 +163,11 @@ def without_constants(data: Dataset, warnings: list[str]) -> Dataset:
         for n in np.flatnonzero(~varies)
     ]
     return data.columns(np.flatnonzero(varies).tolist())
+
+
+def spoiled(data: Dataset) -> np.ndarray:
+    """Marks the rows with a feature beyond the middle 96 % of its values by more than their span.
+    A small table cannot tell those from rare conditions."""
+    low, high = np.percentile(data.x, (2, 98), axis=0)
+    span = np.where((high > low) & (len(data.y) >= _LEAST_FOR_SPOILED), high - low, np.inf)
+    return np.asarray(((data.x < low - span) | (data.x > high + span)).any(axis=1))

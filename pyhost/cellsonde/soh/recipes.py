@@ -13,7 +13,7 @@ from cellsonde._types import Floats
 from cellsonde.profile import Model
 from cellsonde.profile.model import Band
 from cellsonde.profile.quantities import Meaning
-from cellsonde.soh import tuning
+from cellsonde.soh import tuning, tuning_large
 from cellsonde.soh.calibration import domain_axes, feature_of
 from cellsonde.soh.dataset import Dataset, without_constants
 from cellsonde.soh.evaluation import flash_bytes, rounded
@@ -91,11 +91,12 @@ def tuned(data: Dataset, plan: Plan) -> Fitter:
     varied = without_constants(data, [])
     z, y = _standard(varied.x), _standard(varied.y)
     kept = tuning.select(z, y, data.cells, plan.max_features)
-    settings = tuning.tune(z[:, kept], y, data.cells)
+    way = tuning_large if len(y) > tuning.MOST_ROWS else tuning
+    settings = way.tune(z[:, kept], y, data.cells)
     columns = [data.names.index(varied.names[n]) for n in kept]
 
     def solve(z: Floats, y: Floats, own: Dataset, count: int) -> Expansion:
-        teacher, gamma = tuning.averaged(z, y, own.cells, settings)
+        teacher, gamma = way.averaged(z, y, own.cells, settings)
         return reduce(teacher, z, gamma, count)
 
     return lambda own: _model(solve, plan, own.columns(columns))

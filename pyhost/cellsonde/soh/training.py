@@ -21,7 +21,7 @@ from cellsonde.profile.quantities import OF_THE_BAND, QUANTITIES
 from cellsonde.records.table import Table, TableSource
 from cellsonde.soh import evaluation
 from cellsonde.soh.calibration import LEAST_CELLS_FOR_LEVEL, half_width
-from cellsonde.soh.dataset import Dataset, load_dataset, new_rows, without_constants
+from cellsonde.soh.dataset import Dataset, load_dataset, new_rows, spoiled, without_constants
 from cellsonde.soh.ranking import RankedFeature, ranked_features
 from cellsonde.soh.recipes import RECIPES, Plan
 from cellsonde.tables.svr import model_tables
@@ -117,6 +117,11 @@ def train(
         )
     if preset == "nfr":
         _check_new_rows(data, age is not None, target)
+    elif len(odd := np.flatnonzero(spoiled(data))):
+        warnings.append(
+            f"{len(odd)} rows lie far outside all others, the first of cell "
+            f"{data.labels[data.cells[odd[0]]]}; they are scored, but not trained on"
+        )
     plan = Plan(max_vectors, budget, max_features, group, age)
     folds = data.folds(cells if cells <= _ONE_BY_ONE else _FOLDS)
     model, held_out, worst = _cross_validate(data, folds, preset, plan, progress)
@@ -172,6 +177,7 @@ def _complete(
 def _fold(data: Dataset, held: Any, preset: str, plan: Plan) -> Model:
     """Nothing of the `held` rows reaches the selection, the tuning, the interval or the domain."""
     data = data.rows(~held)
+    data = data.rows(~spoiled(data)) if preset == "tuned" else data
     fit, errors = RECIPES[preset](data, plan), np.empty(len(data.y))
     for inner in data.folds(_INNER_FOLDS):
         model, own = fit(data.rows(~inner)), data.rows(inner)

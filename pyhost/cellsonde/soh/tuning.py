@@ -18,7 +18,7 @@ _NOISES = 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.3  # as shares of the targ
 _CELL_NOISES = 0, 0.3  # that a cell's rows have in common, as a share of the above
 _AVERAGED = 8
 _BIAS_VARIANCE = 10.0
-_TUNING_ROWS, _FITTING_ROWS = 500, 2000
+_TUNING_ROWS, MOST_ROWS = 500, 2000
 
 
 class Setting(NamedTuple):
@@ -32,7 +32,7 @@ def _some(most: int, *arrays: Floats | Ints) -> list[Floats]:
     return [np.asarray(array[kept], float) for array in arrays]
 
 
-def _covariance(distances: Floats, cells: Floats, setting: Setting) -> Floats:
+def _covariance(distances: Floats, cells: Floats | Ints, setting: Setting) -> Floats:
     noise = np.eye(len(cells)) + setting.cell_noise * (cells[:, None] == cells)
     return np.asarray(np.exp(-setting.width * distances) + _BIAS_VARIANCE + setting.noise * noise)
 
@@ -76,10 +76,9 @@ def averaged(
     """The mean of one SVR for each setting, and their typical gamma."""
     from scipy.linalg import solve
 
-    z, y, own = _some(_FITTING_ROWS, z, y, cells)
     distances, parts = squared_distances(z, z) / z.shape[1], []
     for setting in settings:
-        duals = solve(_covariance(distances, own, setting), y, assume_a="pos")
+        duals = solve(_covariance(distances, cells, setting), y, assume_a="pos")
         parts.append(Expansion(setting.width / z.shape[1], z, duals, _BIAS_VARIANCE * duals.sum()))
     gamma = float(np.exp(np.mean([np.log(part.gamma) for part in parts])))
     return lambda points: np.mean([part(points) for part in parts], axis=0), gamma
