@@ -51,7 +51,7 @@ test-all: test ## Run the slow tests too: searches, sanitizers, trainings, every
 coverage: $(READY) ## Report the branch coverage of the portable C; fails under 95 %
 	rm -rf build/coverage && $(BIN)/python -m tests.binding build/coverage --coverage -O0
 	CELLSONDE_TEST_BINDING=build/coverage/_sonde.so $(BIN)/pytest -q -n auto --device native \
-		tests/kernels tests/firmware hil/test_device.py
+		tests/kernels tests/firmware hil/test_device.py tests/analysis/test_characterise.py tests/operate/test_measure.py
 	$(BIN)/gcovr build/coverage --filter c_kernels/ --filter firmware/estimator/ --filter firmware/app/ --merge-lines \
 		--txt-metric branch --txt - --html-details build/coverage/index.html --fail-under-branch 95
 

@@ -8,8 +8,11 @@ import pytest
 
 import cellsonde
 from cellsonde import InputError
+from cellsonde.analysis.track import replay
+from cellsonde.kernels import host
 from cellsonde.profile import Profile, load_profile
 from tests.logs import AH, FINE_S, R10, K, R, columns, drive, sampled, shaped, sloping, voltage
+from tests.signals import agreed
 
 
 def log(current, soc=0.8, ah=AH, r=R, gain=1, offset=0, every=20, **more):
@@ -20,7 +23,11 @@ def log(current, soc=0.8, ah=AH, r=R, gain=1, offset=0, every=20, **more):
 
 
 def tracked(made, profile, **options):
-    own = columns(made[0], profile=profile, **options)
+    """Short logs are also held to the reference."""
+    own, told = columns(made[0], profile=profile, **options), options.get("soc_percent")
+    if len(made[0].time_s) <= 6000:
+        _, tables, rows, _ = replay(host, made[0], profile, told, 60, lambda *_: None)
+        agreed("track", tables, rows, told and 10 * told)
     return own | {"off": own["soc_percent"] - made[1][np.rint(own["time_s"] / FINE_S).astype(int)]}
 
 
