@@ -10,6 +10,7 @@ import numpy as np
 import cellsonde
 from cellsonde._types import Floats
 from cellsonde.analysis.characterise import fitted_profile
+from cellsonde.analysis.track_series import arrays_of
 from cellsonde.profile import Profile
 
 AMBIENTS = "25c", "10c", "0c", "n10c", "n20c"
@@ -69,13 +70,11 @@ def replayed(
     )
     profile = None if bare else _profile(path.parent)
     result = cellsonde.track(record, profile=profile, soc_percent=told, every_s=every_s)
-    frame = result.cells[0].series.frame()
-    own = {name: frame[name].to_numpy() for name in frame.columns[:-1]}
+    own = arrays_of(result.cells[0].series.frame())
     truth = (
         100 + 100 * np.interp(own["time_s"], whole.time_s, whole.charge_ah) / _AH[path.parent.name]
     )
     return own | {
-        "flags": frame["flags"].list.len().to_numpy(),
         "truth": truth,
         "off": np.abs(own["soc_percent"] - truth),
         "temperature_c": np.interp(own["time_s"], whole.time_s, whole.temperature_c),
@@ -119,7 +118,7 @@ def score(data: Path, ambient: str, cycle: str) -> Score:
     path = data / f"drive/{ambient}_{cycle}"
     bare, aged = replayed(path, bare=True), replayed(path, gain=0.8)
     middle = (bare["truth"] > 30) & (bare["truth"] < 85)
-    sound = middle & (bare["flags"] == 0)
+    sound = middle & bare["sound"]
     truth = _true_r10(data, bare["truth"][sound], bare["temperature_c"][sound])
     starts = []
     for own in (replayed(path, *start) for start in _STARTS):

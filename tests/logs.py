@@ -5,6 +5,7 @@ from scipy.signal import fftconvolve
 
 import cellsonde
 from cellsonde._abi import dtype_of, ffi, flag_names, lib, to_float
+from cellsonde.analysis.track_series import arrays_of
 from cellsonde.tables.layout import Bound
 
 R, K, AH, FINE_S = 0.03, 0.003, 3.0, 0.05
@@ -50,9 +51,7 @@ def sampled(current, volts, every=2, noise_v=2e-4, lag=0, **more):
 def columns(record, cell=0, **options):
     """Of the series, with `sound` for the rows without flags."""
     frame = cellsonde.track(record, **options).cells[cell].series.frame()
-    own = {name: frame[name].to_numpy() for name in frame.columns[:-1]}
-    flags = frame["flags"].list.join(" ").to_numpy()
-    return own | {"flags": flags, "sound": flags == ""}
+    return arrays_of(frame) | {"flags": frame["flags"].list.join(" ").to_numpy()}
 
 
 class Tracker:

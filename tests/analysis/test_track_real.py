@@ -20,7 +20,7 @@ def test_a_drive(data, ambient, cycle):
     assert abs(score.capacity_error) <= 2 * score.capacity_stated_error
     if ambient in ("25c", "10c"):  # colder, one discharge does not tell so much
         assert abs(score.capacity_error) <= 5
-    assert ambient == "n10c" or abs(score.ratio_error) <= 8
+    assert abs(score.ratio_error) <= 8
 
 
 @pytest.mark.parametrize("ambient", tracking.AMBIENTS)

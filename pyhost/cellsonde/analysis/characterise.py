@@ -15,9 +15,9 @@ from cellsonde._types import Floats, Progress, StrPath, no_progress
 from cellsonde.analysis.characterise_map import fit_map
 from cellsonde.analysis.characterise_rows import Rows, rows_of_record
 from cellsonde.profile import Profile
-from cellsonde.profile.document import validate
+from cellsonde.profile.document import check_output, validate, write_whole
 from cellsonde.profile.starter import profile_text
-from cellsonde.records import Record, RecordSource, read_record
+from cellsonde.records import Record, RecordSource, as_record
 from cellsonde.tables import design
 
 _HEAD = """\
@@ -56,10 +56,9 @@ def characterise(
     if not sources or not 1e-9 < capacity_ah <= 1e6:
         raise InputError("give at least one record, and the capacity in ampere hours")
     target = Path(output)
-    if target.is_dir() or not target.absolute().parent.is_dir():
-        raise InputError(f"{target}: the profile needs a file's name, in a folder that exists")
-    if target.is_file() and target.read_bytes()[:50] not in (b"", _HEAD.encode()[:50]):
-        raise InputError(f"{target} exists and is not from `characterise`; choose another name")
+    check_output(
+        target, "profile", _HEAD[:50], "exists and is not from `characterise`; choose another name"
+    )
     profile, rmse_v, warnings = fitted_profile(sources, capacity_ah, progress)
     track = profile.model_dump(exclude_none=True)["track"]
     socs, temperatures, r10_ohm = track["soc_percent"], track["temperatures_c"], None
@@ -67,9 +66,7 @@ def characterise(
         r10_ohm = float(
             np.interp(25, temperatures, [np.interp(50, socs, row) for row in track["r10_ohm"]])
         )
-    partial = Path(f"{target}.part")
-    partial.write_text(profile_text(profile, _HEAD), encoding="utf-8")
-    partial.replace(target)
+    write_whole(profile_text(profile, _HEAD), target)
     spans = (socs[0], socs[-1]), (temperatures[0], temperatures[-1])
     return Characterisation(str(target), *spans, r10_ohm, rmse_v, warnings, profile)
 
@@ -80,9 +77,7 @@ def fitted_profile(
     """With the rms of the records about its map, and warnings."""
     parts, warnings, ends = list[Rows](), list[str](), []
     for done, source in enumerate(sources, 1):
-        record = (
-            source if isinstance(source, Record) else read_record(source, dropouts=True)
-        ).in_order()
+        record = as_record(source, dropouts=True)
         warnings += record.warnings
         parts.append(rows_of_record(record, capacity_ah, warnings))
         ends.append([*parts[-1].voltage_range_v, np.abs(record.current_a).max()])

@@ -9,7 +9,7 @@ from cellsonde._errors import InputError
 from cellsonde._jit import jit
 from cellsonde._types import Floats
 from cellsonde.analysis.track_rows import GAP_S, rows_of, voltages_of, without_profile
-from cellsonde.analysis.track_series import Series
+from cellsonde.analysis.track_series import Series, arrays_of
 from cellsonde.kernels import host
 from cellsonde.records import Record
 
@@ -124,8 +124,8 @@ def rows_of_record(record: Record, capacity_ah: float, warnings: list[str]) -> R
     ends |= steps_s > GAP_S  # a pulse test may keep just this one sample of a rest
     adc, tables = without_profile(record)
     samples = rows_of(record, adc, ends)
-    fits = Series(record.time_s[ends], host.track(tables, samples)[0]).frame()
-    sound = (fits["flags"].list.len() == 0).to_numpy()
+    fits = arrays_of(Series(record.time_s[ends], host.track(tables, samples)[0]).frame())
+    sound = fits["sound"]
     valid = (samples[:, 3] >= tables.voltage_low) & (samples[:, 3] <= tables.voltage_high)
     voltage = np.where(valid, voltages_of(record)[:, 0], np.nan)
     h, recent_a, slow_a, duty, hysteresis = _history(
@@ -148,8 +148,8 @@ def rows_of_record(record: Record, capacity_ah: float, warnings: list[str]) -> R
         h=mean(h),
         slow_a=mean(slow_a),
         hysteresis=mean(hysteresis),
-        r_ohm=np.where(sound, fits["r_ohm"].to_numpy(), np.nan),
-        k=np.where(sound, fits["k_ohm_per_sqrt_s"].to_numpy(), np.nan),
+        r_ohm=np.where(sound, fits["r_ohm"], np.nan),
+        k=np.where(sound, fits["k_ohm_per_sqrt_s"], np.nan),
         rested=largest_a < capacity_ah / 200,
         lasting=lasting,
         gentle=lasting & ~sound & (np.maximum(largest_a, np.abs(slow_a[ends])) < capacity_ah / 8),

@@ -10,11 +10,11 @@ from cellsonde._abi import fields, flag_names, lib, to_float
 from cellsonde._errors import InputError
 from cellsonde._types import Floats, Progress, Words, no_progress
 from cellsonde.analysis.replay import kernels_on
-from cellsonde.analysis.track_rows import GAP_S, SPARSE_S, rows_of, voltages_of, without_profile
+from cellsonde.analysis.track_rows import GAP_S, SPARSE_S, rows_of, without_profile
 from cellsonde.analysis.track_series import Series, usual_error_share
 from cellsonde.kernels import Kernels
 from cellsonde.profile import ProfileSource, load_profile
-from cellsonde.records import Record, RecordSource, read_record
+from cellsonde.records import Record, RecordSource, as_record
 from cellsonde.tables.track import TrackTables, track_tables
 
 
@@ -59,9 +59,7 @@ def track(
     sample in each `every_s`, and the last. For a pack, read the record with `cells`."""
     if not 0 < every_s < np.inf or not 0 <= (soc_percent or 0) <= 100:
         raise InputError("--every must be positive, and --soc from 0 to 100")
-    record = (
-        record if isinstance(record, Record) else read_record(record, dropouts=True)
-    ).in_order()
+    record = as_record(record, dropouts=True)
     with kernels_on(device, no_progress) as kernels:
         return replay(kernels, record, profile, soc_percent, every_s, progress)[0]
 
@@ -75,7 +73,7 @@ def replay(
     progress: Progress,
 ) -> tuple[Tracking, TrackTables, Words, Words]:
     """The result; and the tables, rows and words of its job."""
-    voltages = voltages_of(record)
+    names = _names(record)
     if settings := load_profile(profile) if profile else None:
         adc, tables = settings.front_end, track_tables(settings)
     else:
@@ -85,8 +83,8 @@ def replay(
     slots = np.floor((record.time_s - record.time_s[0]) / every_s + 1e-9)
     reported = np.diff(slots, prepend=-1) > 0
     reported[-1] = True
-    rows = rows_of(record, adc, reported)
-    counts = rows[:, 3 : 3 + voltages.shape[1]]
+    rows, times_s = rows_of(record, adc, reported), record.time_s[reported]
+    counts = rows[:, 3 : 3 + len(names)]
     dropouts = ((counts < tables.voltage_low) | (counts > tables.voltage_high)).sum(axis=0)
     if dropouts.min() == len(rows):
         low, high = (
@@ -102,19 +100,12 @@ def replay(
         tables, rows, soc_permille, lambda done: progress("tracking", done, len(rows))
     )
     cells = tuple(
-        _cell(
-            number,
-            title,
-            own,
-            int(missing),
-            bool(missing > len(rows) / 50),
-            record.time_s[reported],
-        )
-        for (number, title), own, missing in zip(_names(record), words, dropouts, strict=True)
+        _cell(number, title, own, int(missing), bool(missing > len(rows) / 50), times_s)
+        for (number, title), own, missing in zip(names, words, dropouts, strict=True)
     )
     warnings = (*record.warnings, *_doubts(record, tables, rows, cells))
     if settings and soc_percent is not None:
-        warnings += tuple(_disputes(record, cells, soc_percent, settings.cell.capacity_ah))
+        warnings += tuple(_disputes(record, times_s, cells, soc_percent, settings.cell.capacity_ah))
     return Tracking(len(rows), int(dropouts.sum()), cells, warnings), tables, rows, words
 
 
@@ -179,11 +170,14 @@ def _doubts(
 
 
 def _disputes(
-    record: Record, cells: tuple[TrackedCell, ...], soc_percent: float, capacity_ah: float
+    record: Record,
+    times_s: Floats,
+    cells: tuple[TrackedCell, ...],
+    soc_percent: float,
+    capacity_ah: float,
 ) -> Iterator[str]:
     """Looks at the first row after ten minutes, if the count can still be trusted there."""
     steps = np.diff(record.time_s, prepend=record.time_s[0])
-    times_s = cells[0].series.frame()["time_s"].to_numpy()
     row = min(int(np.searchsorted(times_s, times_s[0] + 600)), len(times_s) - 1)
     moved = np.sum(record.current_a * steps, where=record.time_s <= times_s[row]) / 36 / capacity_ah
     starts = [cell.series[row].soc_percent - moved for cell in cells]

@@ -75,3 +75,9 @@ class Series(Sequence[TrackRow]):
         )
         names = pl.Series("flags", [list(flag_names(own)) for own in kinds], pl.List(pl.String))
         return pl.DataFrame(columns, nan_to_null=True).with_columns(names.gather(places))
+
+
+def arrays_of(frame: pl.DataFrame) -> dict[str, np.ndarray]:
+    """A series' numbers, with NaN for an absent one; "sound" marks rows with no flag."""
+    numbers = {own.name: own.to_numpy() for own in frame.drop("flags")}
+    return numbers | {"sound": (frame["flags"].list.len() == 0).to_numpy()}

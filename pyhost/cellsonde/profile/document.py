@@ -31,21 +31,31 @@ def read_document(path: Path, parse: Callable[[str], Any], kind: type[Document])
     return validate(content, kind, str(path))
 
 
-def check_output(output: StrPath) -> None:
-    """Before the work, so that none is lost."""
+def check_output(
+    output: StrPath,
+    kind: str = "model",
+    start: str = "{",
+    foreign: str = "is not a model, and would be overwritten",
+) -> None:
+    """Before the work, so that none is lost. A file that is replaced must begin with `start`."""
     path = Path(output)
     if path.is_dir() or not path.absolute().parent.is_dir():
-        raise InputError(f"{path}: the model needs a file's name, in a folder that exists")
-    if path.is_file() and path.read_bytes().lstrip()[:1] not in (b"", b"{"):
-        raise InputError(f"{path} is not a model, and would be overwritten")
+        raise InputError(f"{path}: the {kind} needs a file's name, in a folder that exists")
+    if path.is_file() and path.read_bytes().lstrip()[: len(start)] not in (b"", start.encode()):
+        raise InputError(f"{path} {foreign}")
+
+
+def write_whole(text: str, path: StrPath) -> None:
+    """An earlier file is replaced only once the new one is whole."""
+    partial = Path(f"{path}.part")
+    partial.write_text(text, encoding="utf-8")
+    partial.replace(path)
 
 
 def write_document(document: Section, path: StrPath) -> None:
-    """As JSON, one key to a line. An earlier file is replaced only once the new one is whole."""
+    """As JSON, one key to a line."""
     entries = (f'"{key}": {json.dumps(value)}' for key, value in document.model_dump().items())
-    partial = Path(f"{path}.part")
-    partial.write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="ascii")
-    partial.replace(path)
+    write_whole("{\n" + ",\n".join(entries) + "\n}\n", path)
 
 
 def validate(content: Any, kind: type[Document], name: str) -> Document:

@@ -31,9 +31,11 @@ _HIGHEST_V = 1500
 _WIDEST_K = 30  # between the cells of a pack
 
 
-def as_record(source: RecordSource) -> Record:
+def as_record(source: RecordSource, *, dropouts: bool = False) -> Record:
     """In the order of time, as an analysis needs it."""
-    return (source if isinstance(source, Record) else read_record(source)).in_order()
+    return (
+        source if isinstance(source, Record) else read_record(source, dropouts=dropouts)
+    ).in_order()
 
 
 def read_record(

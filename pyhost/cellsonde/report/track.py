@@ -12,12 +12,14 @@ from matplotlib.ticker import EngFormatter
 
 from cellsonde.analysis.characterise import Characterisation
 from cellsonde.analysis.track import TrackedCell, Tracking
+from cellsonde.analysis.track_series import TrackRow, arrays_of
 from cellsonde.operate.demo import DemoDrive
 from cellsonde.operate.history import Entry
 from cellsonde.report.canvas import BLUE, GREEN, GREY, ORANGE, column, panels_of
 from cellsonde.report.summary import plain, quantity
 
 _MOST_POINTS = 5000
+_OUTLOOK = "r10", "ratio", "charge", "capacity", "may give", "may take"
 
 
 def _with_error(value: float | None, error: float | None, unit: str) -> str:
@@ -32,61 +34,36 @@ def _ratio(value: float | None) -> str:
     return "-" if value is None else f"{value:.2f}"
 
 
+def _outlook(own: TrackRow | Entry) -> list[str]:
+    """Under the titles of _OUTLOOK."""
+    return [
+        quantity(own.r10_ohm, "Ω"),
+        _ratio(own.r_ratio),
+        _charge(own.soc_percent, own.soc_err_percent),
+        _with_error(own.capacity_ah, own.capacity_err_ah, "Ah"),
+        quantity(own.discharge_limit_a, "A", 3),
+        quantity(own.charge_limit_a, "A", 3),
+    ]
+
+
 def tracking_rows(result: Tracking) -> list[list[str]]:
     """R over the whole log, and the rest as it ends. The first row has the titles."""
-    rows = [
-        [
-            "cell",
-            "R",
-            "k",
-            "r10",
-            "ratio",
-            "charge",
-            "capacity",
-            "may give",
-            "may take",
-            "sound rows",
-            "flags",
-        ]
-    ]
+    rows = [["cell", "R", "k", *_OUTLOOK, "sound rows", "flags"]]
     for cell in result.cells:
-        last, sound = (
-            cell.series[-1],
-            (cell.series.frame()["flags"].list.len() == 0).to_numpy().mean(),
-        )
-        row = [str(cell.cell), _with_error(cell.r_ohm, cell.r_err_ohm, "Ω")]
-        row += [
+        last, sound = cell.series[-1], arrays_of(cell.series.frame())["sound"].mean()
+        r, k = (
+            _with_error(cell.r_ohm, cell.r_err_ohm, "Ω"),
             quantity(last.k_ohm_per_sqrt_s, "Ω/√s", 2),
-            quantity(last.r10_ohm, "Ω"),
-            _ratio(last.r_ratio),
-        ]
-        row += [
-            _charge(last.soc_percent, last.soc_err_percent),
-            _with_error(cell.capacity_ah, cell.capacity_err_ah, "Ah"),
-        ]
-        row += [quantity(limit, "A", 3) for limit in (last.discharge_limit_a, last.charge_limit_a)]
-        rows.append([*row, f"{sound:.0%}", ",".join(cell.flags)])
+        )
+        rows.append([str(cell.cell), r, k, *_outlook(last), f"{sound:.0%}", ",".join(cell.flags)])
     return rows
 
 
 def tracked_entry_rows(entries: Sequence[Entry]) -> list[list[str]]:
     """What only a tracked record has. The first row has the titles."""
-    rows = [["no.", "cell", "r10", "ratio", "charge", "capacity", "may give", "may take"]]
-    for own in (entry for entry in entries if entry.kind == "tracked"):
-        row = [
-            str(own.number or "-"),
-            str(own.cell),
-            quantity(own.r10_ohm, "Ω"),
-            _ratio(own.r_ratio),
-        ]
-        row += [
-            _charge(own.soc_percent, own.soc_err_percent),
-            _with_error(own.capacity_ah, own.capacity_err_ah, "Ah"),
-        ]
-        rows.append(
-            [*row, quantity(own.discharge_limit_a, "A", 3), quantity(own.charge_limit_a, "A", 3)]
-        )
-    return rows
+    tracked = (entry for entry in entries if entry.kind == "tracked")
+    rows = ([str(own.number or "-"), str(own.cell), *_outlook(own)] for own in tracked)
+    return [["no.", "cell", *_OUTLOOK], *rows]
 
 
 def drive_rows(drive: DemoDrive) -> list[list[str]]:
@@ -130,12 +107,8 @@ def json_parts(result: Tracking) -> Iterator[str]:
 
 
 def _thinned(cell: TrackedCell) -> dict[str, np.ndarray]:
-    frame = cell.series.frame().gather_every(1 + len(cell.series) // _MOST_POINTS)
-    own = {name: frame[name].to_numpy() for name in frame.columns[:-1]}
-    return own | {
-        "hours": (own["time_s"] - own["time_s"][0]) / 3600,
-        "sound": (frame["flags"].list.len() == 0).to_numpy(),
-    }
+    own = arrays_of(cell.series.frame().gather_every(1 + len(cell.series) // _MOST_POINTS))
+    return own | {"hours": (own["time_s"] - own["time_s"][0]) / 3600}
 
 
 def _cell_figure(cell: TrackedCell) -> Figure:
